@@ -1,0 +1,2 @@
+mod stop;
+pub use stop::StopRule;

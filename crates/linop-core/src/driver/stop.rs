@@ -1,0 +1,43 @@
+//! When a solve is finished.
+
+use crate::{Error, Reason, Result, Scalar};
+
+/// The user's tolerances and limit. What is not set has a default that depends on the scalar or the size.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct StopRule {
+    /// The tolerance relative to ‖b‖.
+    pub rtol: Option<f64>,
+    /// The absolute tolerance.
+    pub atol: Option<f64>,
+    /// The most steps.
+    pub max_iter: Option<usize>,
+}
+
+impl StopRule {
+    /// Fails if a tolerance is negative or not finite.
+    pub fn check(&self) -> Result<()> {
+        for (name, value) in [("rtol", self.rtol), ("atol", self.atol)] {
+            if let Some(value) = value.filter(|value| !(value.is_finite() && *value >= 0.0)) {
+                let message = format!("{name} is {value}, and must be finite and not negative");
+                return Err(Error::new(Reason::InvalidInput, message));
+            }
+        }
+        Ok(())
+    }
+
+    /// The relative tolerance: by default about half of the digits.
+    pub fn rtol<T: Scalar>(&self) -> f64 {
+        self.rtol.unwrap_or(if T::EPS > f64::EPSILON { 1e-4 } else { 1e-8 })
+    }
+
+    /// The residual at which a solve succeeds.
+    pub fn tolerance<T: Scalar>(&self, rhs_norm: f64) -> f64 {
+        (self.rtol::<T>() * rhs_norm).max(self.atol.unwrap_or(0.0))
+    }
+
+    /// The most steps for `n` unknowns. Rounding can cost a Krylov method several times its theoretical n steps;
+    /// the floor suits stationary methods on small systems, and the cap ends a hopeless large solve.
+    pub fn limit(&self, n: usize) -> usize {
+        self.max_iter.unwrap_or(n.saturating_mul(10).clamp(1000, 100_000))
+    }
+}

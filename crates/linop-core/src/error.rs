@@ -1,0 +1,200 @@
+//! Failures, with their causes.
+
+use crate::Report;
+use std::fmt;
+use std::sync::Arc;
+
+/// The result of anything in linop that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// The cause of an [`Error`], for a program to act on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Reason {
+    /// The permitted number of steps was used up.
+    IterationLimit,
+    /// The residual stopped falling, above the level that rounding explains.
+    Stagnation,
+    /// Rounding errors put the tolerance out of reach.
+    Unattainable,
+    /// The residual grows without bound.
+    Divergence,
+    /// A recurrence would have divided by zero.
+    Breakdown,
+    /// The method needs a definite operator or preconditioner.
+    NotDefinite,
+    /// The method needs a symmetric (Hermitian) operator or preconditioner.
+    NotSymmetric,
+    /// The operator is singular, exactly or to working precision.
+    Singular,
+    /// A diagonal entry or pivot is zero; see [`Error::row`].
+    ZeroPivot,
+    /// A value is NaN or infinite.
+    NotFinite,
+    /// Sizes do not match.
+    WrongSize,
+    /// A monitor stopped the solve.
+    Stopped,
+    /// The permitted time was used up.
+    TimeLimit,
+    /// A setting or an array is not valid.
+    InvalidInput,
+    /// A file does not follow its format; see [`Error::line`].
+    Malformed,
+    /// A file could not be read or written.
+    Io,
+    /// There is not enough memory.
+    OutOfMemory,
+    /// The operator, preconditioner or solver cannot do what was asked of it.
+    Unsupported,
+    /// The caller's own code failed; see [`std::error::Error::source`].
+    External,
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::IterationLimit => "iteration limit",
+            Self::Stagnation => "stagnation",
+            Self::Unattainable => "tolerance out of reach",
+            Self::Divergence => "divergence",
+            Self::Breakdown => "breakdown",
+            Self::NotDefinite => "not definite",
+            Self::NotSymmetric => "not symmetric",
+            Self::Singular => "singular",
+            Self::ZeroPivot => "zero pivot",
+            Self::NotFinite => "not finite",
+            Self::WrongSize => "wrong size",
+            Self::Stopped => "stopped",
+            Self::TimeLimit => "time limit",
+            Self::InvalidInput => "invalid input",
+            Self::Malformed => "malformed file",
+            Self::Io => "input/output error",
+            Self::OutOfMemory => "out of memory",
+            Self::Unsupported => "unsupported",
+            Self::External => "external failure",
+        })
+    }
+}
+
+/// What went wrong, what to try, and how far the solve had come.
+///
+/// # Example
+/// ```
+/// use linop_core::{Error, Reason};
+///
+/// let error = Error::new(Reason::ZeroPivot, "row 3 has no diagonal entry").with_row(3).with_advice("reorder the rows");
+/// assert_eq!((error.reason(), error.row()), (Reason::ZeroPivot, Some(3)));
+/// assert_eq!(error.to_string(), "zero pivot: row 3 has no diagonal entry; reorder the rows");
+/// ```
+#[derive(Clone)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone)]
+struct Details {
+    reason: Reason,
+    message: String,
+    advice: Option<String>,
+    row: Option<usize>,
+    line: Option<usize>,
+    report: Option<Report>,
+    source: Option<Arc<dyn std::error::Error + Send + Sync>>,
+}
+
+impl Error {
+    /// An error with this cause, and a clause that says what was found.
+    #[cold]
+    pub fn new(reason: Reason, message: impl Into<String>) -> Self {
+        let message = message.into();
+        Self(Box::new(Details { reason, message, advice: None, row: None, line: None, report: None, source: None }))
+    }
+
+    /// Wraps a failure of the caller's own operator, preconditioner or monitor. A linop error stays as it is.
+    pub fn external(source: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        match source.into().downcast::<Self>() {
+            Ok(own) => *own,
+            Err(source) => {
+                let mut error = Self::new(Reason::External, source.to_string());
+                error.0.source = Some(source.into());
+                error
+            }
+        }
+    }
+
+    /// Says what to try.
+    pub fn with_advice(mut self, advice: impl Into<String>) -> Self {
+        self.0.advice = Some(advice.into());
+        self
+    }
+
+    /// Records the row at fault, counted from 0.
+    pub fn with_row(mut self, row: usize) -> Self {
+        self.0.row = Some(row);
+        self
+    }
+
+    /// Records the line of a file that is at fault, counted from 1.
+    pub fn with_line(mut self, line: usize) -> Self {
+        self.0.line = Some(line);
+        self
+    }
+
+    /// Attaches the report of the solve that failed.
+    pub fn with_report(mut self, report: Report) -> Self {
+        self.0.report = Some(report);
+        self
+    }
+
+    /// The cause.
+    pub fn reason(&self) -> Reason {
+        self.0.reason
+    }
+
+    /// What was found.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// What to try.
+    pub fn advice(&self) -> Option<&str> {
+        self.0.advice.as_deref()
+    }
+
+    /// The row at fault, counted from 0.
+    pub fn row(&self) -> Option<usize> {
+        self.0.row
+    }
+
+    /// The line of the file that is at fault, counted from 1.
+    pub fn line(&self) -> Option<usize> {
+        self.0.line
+    }
+
+    /// How far the solve had come, if one had begun.
+    pub fn report(&self) -> Option<&Report> {
+        self.0.report.as_ref()
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.reason(), self.message())?;
+        if let Some(advice) = self.advice() {
+            write!(f, "; {advice}")?;
+        }
+        self.report().map_or(Ok(()), |report| write!(f, " [{report}]"))
+    }
+}
+
+// `unwrap` and a `main` that returns an error print this form, so it is the readable one too.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.0.source.as_deref().map(|source| source as _)
+    }
+}

@@ -1,0 +1,202 @@
+//! Building and converting compressed rows, with fallible allocation.
+
+use super::parallel::Split;
+use super::{kernels, memory};
+use crate::{CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
+use nalgebra_sparse::pattern::SparsityPattern;
+
+/// A matrix from arrays that must already be valid and sorted; they are checked on threads.
+pub fn from_sorted<T>(cols: usize, offsets: Vec<usize>, indices: Vec<usize>, values: Vec<T>) -> Result<CsrMatrix<T>> {
+    let invalid = || Error::new(Reason::InvalidInput, "the arrays are not sorted compressed rows");
+    if offsets.first() != Some(&0) || offsets.last() != Some(&indices.len()) {
+        return Err(invalid());
+    }
+    let rows = offsets.len() - 1;
+    let is_valid = |i: usize| {
+        let row = indices.get(offsets[i]..offsets[i + 1]);
+        row.is_some_and(|row| row.is_sorted_by(|a, b| a < b) && row.last().is_none_or(|&j| j < cols))
+    };
+    if split_rows::<()>(rows, indices.len()).find(|mut at| at.find(|&i| !is_valid(i))).is_some() {
+        return Err(invalid());
+    }
+    // SAFETY: the offsets run from 0 to the end without falling, and each row's indices rise and are in range.
+    let pattern = unsafe { SparsityPattern::from_offset_and_indices_unchecked(rows, cols, offsets, indices) };
+    CsrMatrix::try_from_pattern_and_values(pattern, values).map_err(|_| invalid())
+}
+
+/// Splits a pass over the rows of a matrix with `nnz` entries of type `T`.
+pub fn split_rows<T>(rows: usize, nnz: usize) -> Split {
+    Split::new(rows, (nnz / rows.max(1) + 2) * (size_of::<T>() + size_of::<usize>()))
+}
+
+/// The columns and values of row `i`.
+#[inline(always)]
+pub fn row<T>(a: &CsrMatrix<T>, i: usize) -> (&[usize], &[T]) {
+    let at = a.row_offsets()[i]..a.row_offsets()[i + 1];
+    (&a.col_indices()[at.clone()], &a.values()[at])
+}
+
+/// Entry (i, j), or zero if it is not stored.
+#[inline]
+pub fn entry<T: Scalar>(a: &CsrMatrix<T>, i: usize, j: usize) -> T {
+    let (columns, values) = row(a, i);
+    columns.binary_search(&j).map_or(T::zero(), |k| values[k])
+}
+
+/// A matrix built row by row, each in the order of its columns.
+pub struct Builder<T> {
+    offsets: Vec<usize>,
+    indices: Vec<usize>,
+    values: Vec<T>,
+}
+
+impl<T> Builder<T> {
+    /// Makes room for `rows` rows and `nnz` entries. More entries may be pushed.
+    pub fn new(rows: usize, nnz: usize) -> Result<Self> {
+        let mut offsets = memory::with_capacity(rows.saturating_add(1))?;
+        offsets.push(0);
+        Ok(Self { offsets, indices: memory::with_capacity(nnz)?, values: memory::with_capacity(nnz)? })
+    }
+
+    /// Appends an entry to the current row.
+    #[inline]
+    pub fn push(&mut self, column: usize, value: T) -> Result<()> {
+        memory::reserve(&mut self.indices, 1)?;
+        memory::reserve(&mut self.values, 1)?;
+        self.indices.push(column);
+        self.values.push(value);
+        Ok(())
+    }
+
+    /// Ends the current row.
+    #[inline]
+    pub fn end_row(&mut self) {
+        self.offsets.push(self.indices.len());
+    }
+
+    /// The matrix, with `cols` columns.
+    pub fn finish(self, cols: usize) -> Result<CsrMatrix<T>> {
+        from_sorted(cols, self.offsets, self.indices, self.values)
+    }
+}
+
+/// A copy with `f` applied to each value.
+pub fn map<T: Copy, U>(a: &CsrMatrix<T>, f: impl Fn(T) -> U) -> Result<CsrMatrix<U>> {
+    let values = memory::collect(a.values().iter().map(|&value| f(value)))?;
+    from_sorted(a.ncols(), memory::copy_of(a.row_offsets())?, memory::copy_of(a.col_indices())?, values)
+}
+
+/// The transpose of the matrix with this pattern and these values, with `f` applied to each.
+pub fn transpose<T: Scalar>(pattern: &SparsityPattern, values: &[T], f: impl Fn(T) -> T) -> Result<CsrMatrix<T>> {
+    // Counts are kept two places on, so that filling moves each offset into its final place.
+    let mut offsets = memory::zeros::<usize>(pattern.minor_dim().saturating_add(2))?;
+    pattern.minor_indices().iter().for_each(|&j| offsets[j + 2] += 1);
+    (1..offsets.len()).for_each(|j| offsets[j] += offsets[j - 1]);
+    let (mut indices, mut moved) = (memory::zeros(values.len())?, memory::zeros(values.len())?);
+    for (i, ends) in pattern.major_offsets().windows(2).enumerate() {
+        for k in ends[0]..ends[1] {
+            let next = &mut offsets[pattern.minor_indices()[k] + 1];
+            (indices[*next], moved[*next]) = (i, f(values[k]));
+            *next += 1;
+        }
+    }
+    offsets.pop();
+    from_sorted(pattern.major_dim(), offsets, indices, moved)
+}
+
+/// Aᴴ.
+pub fn adjoint<T: Scalar>(a: &CsrMatrix<T>) -> Result<CsrMatrix<T>> {
+    transpose(a.pattern(), a.values(), T::conjugate)
+}
+
+/// A + B, for matrices of one shape.
+pub fn add<T: Scalar>(a: &CsrMatrix<T>, b: &CsrMatrix<T>) -> Result<CsrMatrix<T>> {
+    let mut sum = Builder::new(a.nrows(), a.nnz().max(b.nnz()))?;
+    for i in 0..a.nrows() {
+        let ((a_columns, a_values), (b_columns, b_values)) = (row(a, i), row(b, i));
+        let (mut p, mut q) = (0, 0);
+        while let Some(&j) = a_columns.get(p).into_iter().chain(b_columns.get(q)).min() {
+            let mut value = T::zero();
+            for (k, columns, values) in [(&mut p, a_columns, a_values), (&mut q, b_columns, b_values)] {
+                if columns.get(*k) == Some(&j) {
+                    value += values[*k];
+                    *k += 1;
+                }
+            }
+            sum.push(j, value)?;
+        }
+        sum.end_row();
+    }
+    sum.finish(a.ncols())
+}
+
+/// The matrix with this diagonal.
+pub fn from_diagonal<T>(diagonal: Vec<T>) -> Result<CsrMatrix<T>> {
+    let n = diagonal.len();
+    from_sorted(n, memory::collect(0..n + 1)?, memory::collect(0..n)?, diagonal)
+}
+
+/// The entries of a dense matrix that are not zero.
+pub fn from_dense<T: Scalar>(a: &DMatrix<T>) -> Result<CsrMatrix<T>> {
+    let mut sparse = Builder::new(a.nrows(), a.iter().filter(|value| !value.is_zero()).count())?;
+    for i in 0..a.nrows() {
+        (0..a.ncols()).filter(|&j| !a[(i, j)].is_zero()).try_for_each(|j| sparse.push(j, a[(i, j)]))?;
+        sparse.end_row();
+    }
+    sparse.finish(a.ncols())
+}
+
+/// A dense matrix of zeros.
+pub fn dense_zeros<T: Scalar>(rows: usize, cols: usize) -> Result<DMatrix<T>> {
+    Ok(DMatrix::from_vec(rows, cols, memory::zeros(rows.saturating_mul(cols))?))
+}
+
+/// The same matrix, dense.
+pub fn to_dense<T: Scalar>(a: &CsrMatrix<T>) -> Result<DMatrix<T>> {
+    let mut dense = dense_zeros(a.nrows(), a.ncols())?;
+    a.triplet_iter().for_each(|(i, j, &value)| dense[(i, j)] = value);
+    Ok(dense)
+}
+
+/// Fails unless every entry is finite, and names the first that is not.
+pub fn check_finite<T: Scalar>(a: &CsrMatrix<T>) -> Result<()> {
+    kernels::first_not_finite(a.values()).map_or(Ok(()), |k| {
+        let (i, j) = (a.row_offsets().partition_point(|&offset| offset <= k) - 1, a.col_indices()[k]);
+        Err(Error::new(Reason::NotFinite, format!("entry ({i}, {j}) of the matrix is {}", a.values()[k])).with_row(i))
+    })
+}
+
+/// The first entry (i, j) that is not the conjugate of entry (j, i), in a square matrix.
+///
+/// The two may differ by `tolerance` times the larger of themselves and √|aᵢᵢ aⱼⱼ|, since an entry that cancelled
+/// during assembly carries the rounding errors of its larger terms.
+pub fn first_not_hermitian<T: Scalar>(a: &CsrMatrix<T>, tolerance: f64) -> Option<(usize, usize)> {
+    let differs = |i: usize, j: usize, value: T| {
+        let mirror = entry(a, j, i).conjugate();
+        value != mirror && {
+            let diagonal = entry(a, i, i).magnitude().sqrt() * entry(a, j, j).magnitude().sqrt();
+            let gap = (value - mirror).magnitude();
+            gap.is_nan() || gap > tolerance * diagonal.max(value.magnitude()).max(mirror.magnitude())
+        }
+    };
+    split_rows::<T>(a.nrows(), a.nnz()).find(|mut at| {
+        at.find_map(|i| {
+            let (columns, values) = row(a, i);
+            columns.iter().zip(values).find(|&(&j, &value)| differs(i, j, value)).map(|(&j, _)| (i, j))
+        })
+    })
+}
+
+/// Fails unless the matrix that `who` was given is Hermitian to rounding.
+pub fn check_hermitian<T: Scalar>(who: &str, a: &CsrMatrix<T>) -> Result<()> {
+    /// Assembly in another order, or a file with 14 digits, moves an entry by about this many rounding errors.
+    const ROUNDINGS: f64 = 256.0;
+
+    first_not_hermitian(a, ROUNDINGS * T::EPS).map_or(Ok(()), |(i, j)| {
+        let kind = if T::IS_COMPLEX { "Hermitian" } else { "symmetric" };
+        let (upper, lower) = (entry(a, i, j), entry(a, j, i));
+        let message =
+            format!("{who} needs a {kind} matrix, but entry ({i}, {j}) is {upper} and entry ({j}, {i}) is {lower}");
+        Err(Error::new(Reason::NotSymmetric, message).with_row(i))
+    })
+}

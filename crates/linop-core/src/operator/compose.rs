@@ -1,0 +1,138 @@
+//! Sums and products of two operators.
+//!
+//! The second operator is applied even when the first has failed: other processes may be waiting in it.
+
+use super::scratch::Scratch;
+use super::{Entries, HasAdjoint, HasDiagonal, HasEntries, LinearOperator};
+use crate::internal::{csr, required, shape};
+use crate::{Error, Host, Reason, Result, Scalar, Space};
+
+fn mismatch(verb: &str, a: (usize, usize), b: (usize, usize)) -> Error {
+    Error::new(Reason::WrongSize, format!("operators of {} x {} and {} x {} cannot be {verb}", a.0, a.1, b.0, b.1))
+}
+
+/// A + B. Fails if their shapes differ.
+///
+/// # Example
+/// ```
+/// use linop_core::{HasDiagonal, operator};
+///
+/// let a = operator::sum(operator::diagonal([1.0, 2.0]), operator::diagonal([10.0, 20.0]))?;
+/// assert_eq!(a.to_diagonal()?, [11.0, 22.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+pub fn sum<S: Space, A: LinearOperator<S>, B: LinearOperator<S>>(a: A, b: B) -> Result<Sum<A, B, S>> {
+    if shape(&a) != shape(&b) {
+        return Err(mismatch("added", shape(&a), shape(&b)));
+    }
+    Ok(Sum { in_range: Scratch::new(a.range())?, in_domain: Scratch::new(a.domain())?, a, b })
+}
+
+/// The operator that [`sum`] makes.
+pub struct Sum<A, B, S: Space = Host<f64>> {
+    a: A,
+    b: B,
+    in_range: Scratch<S>,
+    in_domain: Scratch<S>,
+}
+
+impl<A, B, S: Space> Sum<A, B, S> {
+    /// The two terms.
+    pub fn parts_mut(&mut self) -> (&mut A, &mut B) {
+        (&mut self.a, &mut self.b)
+    }
+}
+
+impl<S: Space, A: LinearOperator<S>, B: LinearOperator<S>> LinearOperator<S> for Sum<A, B, S> {
+    fn domain(&self) -> S {
+        self.a.domain()
+    }
+
+    fn range(&self) -> S {
+        self.a.range()
+    }
+
+    fn apply(&self, x: &S::Vector, y: &mut S::Vector) -> Result<()> {
+        let answer = self.in_range.with(|t| {
+            Some(self.a.apply(x, y).and(self.b.apply(x, t)).map(|()| self.range().axpy(Scalar::lift(1.0), t, y)))
+        });
+        required("product", answer)
+    }
+
+    fn try_adjoint(&self, x: &S::Vector, y: &mut S::Vector) -> Option<Result<()>> {
+        self.in_domain.with(|t| {
+            let both = self.a.try_adjoint(x, y)?.and(self.b.try_adjoint(x, t)?);
+            Some(both.map(|()| self.domain().axpy(Scalar::lift(1.0), t, y)))
+        })
+    }
+
+    fn try_diagonal(&self) -> Option<Result<Vec<S::Scalar>>> {
+        let (a, b) = (self.a.try_diagonal()?, self.b.try_diagonal()?);
+        Some(a.and_then(|mut a| {
+            a.iter_mut().zip(b?).for_each(|(a, b)| *a += b);
+            Ok(a)
+        }))
+    }
+
+    fn try_entries(&self) -> Option<Result<Entries<'_, S::Scalar>>> {
+        let (a, b) = (self.a.try_entries()?, self.b.try_entries()?);
+        Some(a.and_then(|a| csr::add(&*a.into_csr()?, &*b?.into_csr()?)).map(Entries::from))
+    }
+}
+
+impl<S: Space, A: HasAdjoint<S>, B: HasAdjoint<S>> HasAdjoint<S> for Sum<A, B, S> {}
+impl<S: Space, A: HasDiagonal<S>, B: HasDiagonal<S>> HasDiagonal<S> for Sum<A, B, S> {}
+impl<S: Space, A: HasEntries<S>, B: HasEntries<S>> HasEntries<S> for Sum<A, B, S> {}
+
+/// A B, which applies B first. Fails unless A has a column for each row of B.
+///
+/// # Example
+/// ```
+/// use linop_core::{DMatrix, LinearOperator, operator};
+///
+/// let a = DMatrix::from_row_slice(2, 1, &[3.0, 4.0]);
+/// let mut y = [0.0];
+/// operator::product(operator::adjoint(&a), &a)?.apply(&[1.0], &mut y)?;
+/// assert_eq!(y, [25.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+pub fn product<S: Space, A: LinearOperator<S>, B: LinearOperator<S>>(a: A, b: B) -> Result<Product<A, B, S>> {
+    if shape(&a).1 != shape(&b).0 {
+        return Err(mismatch("multiplied", shape(&a), shape(&b)));
+    }
+    Ok(Product { between: Scratch::new(b.range())?, a, b })
+}
+
+/// The operator that [`product`] makes.
+pub struct Product<A, B, S: Space = Host<f64>> {
+    a: A,
+    b: B,
+    between: Scratch<S>,
+}
+
+impl<A, B, S: Space> Product<A, B, S> {
+    /// The two factors.
+    pub fn parts_mut(&mut self) -> (&mut A, &mut B) {
+        (&mut self.a, &mut self.b)
+    }
+}
+
+impl<S: Space, A: LinearOperator<S>, B: LinearOperator<S>> LinearOperator<S> for Product<A, B, S> {
+    fn domain(&self) -> S {
+        self.b.domain()
+    }
+
+    fn range(&self) -> S {
+        self.a.range()
+    }
+
+    fn apply(&self, x: &S::Vector, y: &mut S::Vector) -> Result<()> {
+        required("product", self.between.with(|t| Some(self.b.apply(x, t).and(self.a.apply(t, y)))))
+    }
+
+    fn try_adjoint(&self, x: &S::Vector, y: &mut S::Vector) -> Option<Result<()>> {
+        self.between.with(|t| Some(self.a.try_adjoint(x, t)?.and(self.b.try_adjoint(t, y)?)))
+    }
+}
+
+impl<S: Space, A: HasAdjoint<S>, B: HasAdjoint<S>> HasAdjoint<S> for Product<A, B, S> {}

@@ -1,0 +1,80 @@
+//! nalgebra's dense matrices as operators.
+
+use super::{Entries, HasAdjoint, HasDiagonal, HasEntries, LinearOperator};
+use crate::internal::parallel::Split;
+use crate::internal::{check_product, check_same_shape, kernels, required, shape};
+use crate::{DMatrix, Host, Result, Scalar};
+use nalgebra::SMatrix;
+use std::borrow::Cow;
+
+/// The rows in one thread's strip. Each column's piece is then long enough for the prefetchers to follow.
+const STRIP: usize = 256;
+
+/// y = A x, for A in column-major order.
+fn multiply<T: Scalar>(a: &[T], (rows, cols): (usize, usize), x: &[T], y: &mut [T]) -> Result<()> {
+    check_product((rows, cols), x, y)?;
+    Split::new(rows, cols * size_of::<T>()).aligned(STRIP).for_each_mut(y, |at, y| {
+        let column = |j: usize| &a[j * rows..][at.clone()];
+        let (fours, rest) = x.as_chunks::<4>();
+        y.fill(T::zero());
+        for (k, &weights) in fours.iter().enumerate() {
+            kernels::combine(weights, std::array::from_fn(|j| column(4 * k + j)), T::one(), y);
+        }
+        for (j, &weight) in rest.iter().enumerate() {
+            kernels::combine([weight], [column(4 * fours.len() + j)], T::one(), y);
+        }
+    });
+    Ok(())
+}
+
+/// y = Aᴴx, for A in column-major order.
+fn multiply_adjoint<T: Scalar>(a: &[T], (rows, cols): (usize, usize), x: &[T], y: &mut [T]) -> Result<()> {
+    check_product((cols, rows), x, y)?;
+    Split::new(cols, rows * size_of::<T>())
+        .for_each_mut(y, |at, y| at.zip(y).for_each(|(j, y)| *y = kernels::dot(&a[j * rows..][..rows], x)));
+    Ok(())
+}
+
+macro_rules! dense {
+    ([$($generics:tt)*] $matrix:ty, |$a:ident| $entries:expr) => {
+        impl<$($generics)*> LinearOperator<Host<T>> for $matrix {
+            fn domain(&self) -> Host<T> {
+                Host::new(self.ncols())
+            }
+
+            fn range(&self) -> Host<T> {
+                Host::new(self.nrows())
+            }
+
+            fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
+                multiply(self.as_slice(), self.shape(), x, y)
+            }
+
+            fn try_adjoint(&self, x: &[T], y: &mut [T]) -> Option<Result<()>> {
+                Some(multiply_adjoint(self.as_slice(), self.shape(), x, y))
+            }
+
+            fn try_entries(&self) -> Option<Result<Entries<'_, T>>> {
+                let $a = self;
+                Some(Ok(Entries::Dense($entries)))
+            }
+
+            fn set_values(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
+                check_same_shape(self.shape(), shape(a))?;
+                let a = required("entries", a.try_entries())?.into_dense()?;
+                self.as_mut_slice().copy_from_slice(a.as_slice());
+                Ok(())
+            }
+        }
+
+        impl<$($generics)*> HasAdjoint<Host<T>> for $matrix {}
+        impl<$($generics)*> HasDiagonal<Host<T>> for $matrix {}
+        impl<$($generics)*> HasEntries<Host<T>> for $matrix {}
+    };
+}
+
+dense!([T: Scalar] DMatrix<T>, |a| Cow::Borrowed(a));
+dense!(
+    [T: Scalar, const R: usize, const C: usize] SMatrix<T, R, C>,
+    |a| Cow::Owned(DMatrix::from_column_slice(R, C, a.as_slice()))
+);

@@ -1,0 +1,171 @@
+//! The shift, multiple and adjoint of one operator.
+
+use super::{Entries, HasAdjoint, HasDiagonal, HasEntries, LinearOperator};
+use crate::internal::{check_square, csr, memory, shape};
+use crate::{Result, Scalar, Space};
+
+fn map_diagonal<T: Scalar>(diagonal: Option<Result<Vec<T>>>, f: impl Fn(T) -> T) -> Option<Result<Vec<T>>> {
+    diagonal.map(|diagonal| Ok(diagonal?.into_iter().map(f).collect()))
+}
+
+/// A + σI. Fails unless A is square.
+///
+/// # Example
+/// ```
+/// use linop_core::{HasDiagonal, operator};
+///
+/// assert_eq!(operator::shift(operator::diagonal([1.0, 2.0]), 0.5)?.to_diagonal()?, [1.5, 2.5]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+pub fn shift<S: Space, A: LinearOperator<S>>(a: A, sigma: S::Scalar) -> Result<Shift<A, S::Scalar>> {
+    check_square("a shift", shape(&a)).map(|()| Shift { a, sigma })
+}
+
+/// The operator that [`shift`] makes.
+#[derive(Clone, Debug)]
+pub struct Shift<A, T = f64> {
+    a: A,
+    sigma: T,
+}
+
+impl<A, T> Shift<A, T> {
+    /// The operator and the shift.
+    pub fn parts_mut(&mut self) -> (&mut A, &mut T) {
+        (&mut self.a, &mut self.sigma)
+    }
+}
+
+impl<T: Scalar, S: Space<Scalar = T>, A: LinearOperator<S>> LinearOperator<S> for Shift<A, T> {
+    fn domain(&self) -> S {
+        self.a.domain()
+    }
+
+    fn apply(&self, x: &S::Vector, y: &mut S::Vector) -> Result<()> {
+        self.a.apply(x, y).map(|()| self.domain().axpy(self.sigma, x, y))
+    }
+
+    fn try_adjoint(&self, x: &S::Vector, y: &mut S::Vector) -> Option<Result<()>> {
+        Some(self.a.try_adjoint(x, y)?.map(|()| self.domain().axpy(self.sigma.conjugate(), x, y)))
+    }
+
+    fn try_diagonal(&self) -> Option<Result<Vec<T>>> {
+        map_diagonal(self.a.try_diagonal(), |d| d + self.sigma)
+    }
+
+    fn try_entries(&self) -> Option<Result<Entries<'_, T>>> {
+        Some(self.a.try_entries()?.and_then(Entries::into_csr).and_then(|a| {
+            csr::add(&a, &csr::from_diagonal(memory::filled(a.nrows(), self.sigma)?)?).map(Entries::from)
+        }))
+    }
+}
+
+impl<T: Scalar, S: Space<Scalar = T>, A: HasAdjoint<S>> HasAdjoint<S> for Shift<A, T> {}
+impl<T: Scalar, S: Space<Scalar = T>, A: HasDiagonal<S>> HasDiagonal<S> for Shift<A, T> {}
+impl<T: Scalar, S: Space<Scalar = T>, A: HasEntries<S>> HasEntries<S> for Shift<A, T> {}
+
+/// αA.
+///
+/// # Example
+/// ```
+/// use linop_core::{HasDiagonal, operator};
+///
+/// assert_eq!(operator::scale(3.0, operator::diagonal([1.0, 2.0])).to_diagonal()?, [3.0, 6.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+pub fn scale<S: Space, A: LinearOperator<S>>(alpha: S::Scalar, a: A) -> Scale<A, S::Scalar> {
+    Scale { alpha, a }
+}
+
+/// The operator that [`scale`] makes.
+#[derive(Clone, Debug)]
+pub struct Scale<A, T = f64> {
+    alpha: T,
+    a: A,
+}
+
+impl<A, T> Scale<A, T> {
+    /// The factor and the operator.
+    pub fn parts_mut(&mut self) -> (&mut T, &mut A) {
+        (&mut self.alpha, &mut self.a)
+    }
+}
+
+impl<T: Scalar, S: Space<Scalar = T>, A: LinearOperator<S>> LinearOperator<S> for Scale<A, T> {
+    fn domain(&self) -> S {
+        self.a.domain()
+    }
+
+    fn range(&self) -> S {
+        self.a.range()
+    }
+
+    fn apply(&self, x: &S::Vector, y: &mut S::Vector) -> Result<()> {
+        self.a.apply(x, y).map(|()| self.range().scale(self.alpha, y))
+    }
+
+    fn try_adjoint(&self, x: &S::Vector, y: &mut S::Vector) -> Option<Result<()>> {
+        Some(self.a.try_adjoint(x, y)?.map(|()| self.domain().scale(self.alpha.conjugate(), y)))
+    }
+
+    fn try_diagonal(&self) -> Option<Result<Vec<T>>> {
+        map_diagonal(self.a.try_diagonal(), |d| self.alpha * d)
+    }
+
+    fn try_entries(&self) -> Option<Result<Entries<'_, T>>> {
+        let a = self.a.try_entries()?.and_then(Entries::into_csr);
+        Some(a.and_then(|a| csr::map(&a, |value| self.alpha * value)).map(Entries::from))
+    }
+}
+
+impl<T: Scalar, S: Space<Scalar = T>, A: HasAdjoint<S>> HasAdjoint<S> for Scale<A, T> {}
+impl<T: Scalar, S: Space<Scalar = T>, A: HasDiagonal<S>> HasDiagonal<S> for Scale<A, T> {}
+impl<T: Scalar, S: Space<Scalar = T>, A: HasEntries<S>> HasEntries<S> for Scale<A, T> {}
+
+/// Aᴴ, the conjugate transpose.
+///
+/// # Example
+/// ```
+/// use linop_core::{DMatrix, LinearOperator, operator};
+///
+/// let mut y = [0.0; 2];
+/// operator::adjoint(DMatrix::from_row_slice(1, 2, &[1.0, 2.0])).apply(&[3.0], &mut y)?;
+/// assert_eq!(y, [3.0, 6.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+pub fn adjoint<S: Space, A: HasAdjoint<S>>(a: A) -> Adjoint<A> {
+    Adjoint(a)
+}
+
+/// The operator that [`adjoint`] makes.
+#[derive(Clone, Debug)]
+pub struct Adjoint<A>(A);
+
+impl<S: Space, A: HasAdjoint<S>> LinearOperator<S> for Adjoint<A> {
+    fn domain(&self) -> S {
+        self.0.range()
+    }
+
+    fn range(&self) -> S {
+        self.0.domain()
+    }
+
+    fn apply(&self, x: &S::Vector, y: &mut S::Vector) -> Result<()> {
+        self.0.apply_adjoint(x, y)
+    }
+
+    fn try_adjoint(&self, x: &S::Vector, y: &mut S::Vector) -> Option<Result<()>> {
+        Some(self.0.apply(x, y))
+    }
+
+    fn try_diagonal(&self) -> Option<Result<Vec<S::Scalar>>> {
+        map_diagonal(self.0.try_diagonal(), nalgebra::ComplexField::conjugate)
+    }
+
+    fn try_entries(&self) -> Option<Result<Entries<'_, S::Scalar>>> {
+        Some(self.0.try_entries()?.and_then(Entries::into_csr).and_then(|a| csr::adjoint(&a)).map(Entries::from))
+    }
+}
+
+impl<S: Space, A: HasAdjoint<S>> HasAdjoint<S> for Adjoint<A> {}
+impl<S: Space, A: HasAdjoint<S> + HasDiagonal<S>> HasDiagonal<S> for Adjoint<A> {}
+impl<S: Space, A: HasAdjoint<S> + HasEntries<S>> HasEntries<S> for Adjoint<A> {}

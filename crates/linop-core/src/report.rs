@@ -1,0 +1,162 @@
+//! The account of a solve.
+
+use std::borrow::Cow;
+use std::fmt;
+
+/// The test that a successful solve met.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Criterion {
+    /// ‖b − Ax‖ ≤ max(rtol ‖b‖, atol).
+    Residual,
+    /// ‖Aᴴr‖ ≤ rtol ‖A‖ ‖r‖: x minimises a residual that cannot be made small.
+    LeastSquares,
+    /// x solves exactly a system that differs from the given one by rounding.
+    BackwardError,
+}
+
+/// What a solve did and what it reached. A failed solve has one too, in [`Error::report`](crate::Error::report).
+///
+/// # Example
+/// ```
+/// use linop_core::{Criterion, Report};
+///
+/// let report = Report::new("mine").with_iterations(7).with_residual(2e-9, 2.0).with_criterion(Criterion::Residual);
+/// assert_eq!(report.to_string(), "mine: 7 iterations, relative residual 1.00e-9");
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Report {
+    method: &'static str,
+    preconditioner: &'static str,
+    iterations: usize,
+    residual: f64,
+    rhs_norm: f64,
+    criterion: Option<Criterion>,
+    backward_error: Option<f64>,
+    condition: Option<f64>,
+    notes: Vec<Cow<'static, str>>,
+}
+
+impl Report {
+    /// The method's name.
+    pub fn method(&self) -> &str {
+        self.method
+    }
+
+    /// The preconditioner's name, or `"none"`.
+    pub fn preconditioner(&self) -> &str {
+        self.preconditioner
+    }
+
+    /// The steps taken: inner ones for a restarted method, and those of refinement for a direct one.
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    /// ‖b − Ax‖₂, recomputed from the x that was returned. NaN if a failure prevented that.
+    pub fn residual(&self) -> f64 {
+        self.residual
+    }
+
+    /// ‖b − Ax‖₂ / ‖b‖₂, which is 0 for an exact solution of b = 0.
+    pub fn relative_residual(&self) -> f64 {
+        if self.residual == 0.0 { 0.0 } else { self.residual / self.rhs_norm }
+    }
+
+    /// The test that was met, or `None` after a failure.
+    pub fn criterion(&self) -> Option<Criterion> {
+        self.criterion
+    }
+
+    /// The relative change to A and b for which x is exact, if the method measures it.
+    pub fn backward_error(&self) -> Option<f64> {
+        self.backward_error
+    }
+
+    /// An estimate of the condition number, if the method gives one.
+    pub fn condition(&self) -> Option<f64> {
+        self.condition
+    }
+
+    /// Choices that the solver made by itself, and why.
+    pub fn notes(&self) -> impl Iterator<Item = &str> {
+        self.notes.iter().map(|note| &**note)
+    }
+}
+
+/// For those who implement [`Solver`](crate::Solver).
+impl Report {
+    /// The report of a method that has done nothing yet.
+    pub fn new(method: &'static str) -> Self {
+        Self {
+            method,
+            preconditioner: "none",
+            iterations: 0,
+            residual: f64::NAN,
+            rhs_norm: f64::NAN,
+            criterion: None,
+            backward_error: None,
+            condition: None,
+            notes: Vec::new(),
+        }
+    }
+
+    /// Names the preconditioner.
+    pub fn with_preconditioner(self, preconditioner: &'static str) -> Self {
+        Self { preconditioner, ..self }
+    }
+
+    /// Records the steps taken.
+    pub fn with_iterations(self, iterations: usize) -> Self {
+        Self { iterations, ..self }
+    }
+
+    /// Records ‖b − Ax‖₂ and ‖b‖₂.
+    pub fn with_residual(self, residual: f64, rhs_norm: f64) -> Self {
+        Self { residual, rhs_norm, ..self }
+    }
+
+    /// Records the test that was met.
+    pub fn with_criterion(self, criterion: Criterion) -> Self {
+        Self { criterion: Some(criterion), ..self }
+    }
+
+    /// Records the backward error.
+    pub fn with_backward_error(self, backward_error: f64) -> Self {
+        Self { backward_error: Some(backward_error), ..self }
+    }
+
+    /// Records an estimate of the condition number.
+    pub fn with_condition(self, condition: f64) -> Self {
+        Self { condition: Some(condition), ..self }
+    }
+
+    /// Adds a note.
+    pub fn with_note(mut self, note: impl Into<Cow<'static, str>>) -> Self {
+        self.notes.push(note.into());
+        self
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.method)?;
+        if self.preconditioner != "none" {
+            write!(f, " with {}", self.preconditioner)?;
+        }
+        write!(f, ": {} iteration{}", self.iterations, if self.iterations == 1 { "" } else { "s" })?;
+        if !self.relative_residual().is_nan() {
+            write!(f, ", relative residual {:.2e}", self.relative_residual())?;
+        }
+        if self.criterion == Some(Criterion::LeastSquares) {
+            f.write_str(", a least-squares solution")?;
+        }
+        if let Some(error) = self.backward_error {
+            write!(f, ", backward error {error:.1e}")?;
+        }
+        if let Some(condition) = self.condition {
+            write!(f, ", condition about {condition:.1e}")?;
+        }
+        self.notes().try_for_each(|note| write!(f, "; {note}"))
+    }
+}

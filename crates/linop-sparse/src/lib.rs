@@ -1,0 +1,3 @@
+//! Packed sparse storage, sparse products, orderings, colourings and scalings.
+
+pub mod ordering;
