@@ -1,0 +1,90 @@
+//! Assembly of a nearest-neighbour stencil on a grid of any dimension.
+
+use linop_core::internal::parallel::Shared;
+use linop_core::internal::{csr, memory};
+use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
+
+/// One of the 2D faces of a cell.
+#[derive(Clone, Copy)]
+pub(crate) struct Face<const D: usize> {
+    pub cell: [usize; D],
+    pub axis: usize,
+    /// Whether the face looks towards lower coordinates.
+    pub is_lower: bool,
+    /// Whether there is no cell on its other side.
+    pub is_boundary: bool,
+}
+
+/// The number of cells, if the grid's entries can be counted in a `usize`.
+pub(crate) fn cells(sides: &[usize]) -> Result<usize> {
+    let cells = sides.iter().try_fold(1usize, |cells, &side| cells.checked_mul(side));
+    cells.filter(|cells| cells.checked_mul(2 * sides.len() + 2).is_some()).ok_or_else(|| {
+        Error::new(Reason::OutOfMemory, format!("a grid with the sides {sides:?} has too many unknowns to count"))
+    })
+}
+
+/// Steps to the next cell in natural order.
+#[inline(always)]
+pub(crate) fn advance<const D: usize>(cell: &mut [usize; D], sides: [usize; D]) {
+    for axis in 0..D {
+        cell[axis] += 1;
+        if cell[axis] < sides[axis] {
+            return;
+        }
+        cell[axis] = 0;
+    }
+}
+
+/// The matrix of (A u)ᵢ = shift uᵢ + Σ weight(face) (uᵢ − u beyond the face), with u = 0 beyond the boundary.
+pub(crate) fn assemble<T: Scalar, const D: usize>(
+    sides: [usize; D],
+    shift: f64,
+    weight: impl Fn(Face<D>) -> f64 + Sync,
+) -> Result<CsrMatrix<T>> {
+    let rows = cells(&sides)?;
+    if rows == 0 {
+        return Ok(CsrMatrix::zeros(0, 0));
+    }
+    let strides: [usize; D] = std::array::from_fn(|axis| sides[..axis].iter().product());
+    // Each row before `row` is full, less one entry for each of its faces on the boundary.
+    let offset = |row: usize| {
+        let boundary_faces = (0..D).map(|axis| {
+            let (stride, period) = (strides[axis], strides[axis] * sides[axis]);
+            2 * (row / period) * stride + (row % period).min(stride) + (row % period).saturating_sub(period - stride)
+        });
+        row * (2 * D + 1) - boundary_faces.sum::<usize>()
+    };
+    let nnz = offset(rows);
+    // A system that overcommits judges each request alone, and would grant three arrays that do not fit together.
+    std::hint::black_box(memory::with_capacity::<(usize, T)>(nnz + rows / 2)?);
+    let (mut offsets, mut indices, mut values) = (memory::zeros(rows + 1)?, memory::zeros(nnz)?, memory::zeros(nnz)?);
+
+    let shared = (Shared::new(&mut indices), Shared::new(&mut values));
+    csr::split_rows::<T>(rows, nnz).for_each_mut(&mut offsets[1..], |at, ends| {
+        let own = offset(at.start)..offset(at.end);
+        // SAFETY: the parts' rows are disjoint and `offset` rises, so their entries are disjoint too.
+        let (indices, values) = unsafe { (shared.0.slice(own.clone()), shared.1.slice(own.clone())) };
+        let mut cell: [usize; D] = std::array::from_fn(|axis| at.start / strides[axis] % sides[axis]);
+        let mut k = 0;
+        for (row, end) in at.zip(ends) {
+            let is_inner = |axis: usize, is_lower| if is_lower { cell[axis] > 0 } else { cell[axis] + 1 < sides[axis] };
+            let weights: [[f64; 2]; D] = std::array::from_fn(|axis| {
+                [true, false]
+                    .map(|is_lower| weight(Face { cell, axis, is_lower, is_boundary: !is_inner(axis, is_lower) }))
+            });
+            let mut push = |column: usize, value: f64| {
+                (indices[k], values[k]) = (column, T::lift(value));
+                k += 1;
+            };
+            (0..D)
+                .rev()
+                .filter(|&axis| is_inner(axis, true))
+                .for_each(|axis| push(row - strides[axis], -weights[axis][0]));
+            push(row, weights.as_flattened().iter().sum::<f64>() + shift);
+            (0..D).filter(|&axis| is_inner(axis, false)).for_each(|axis| push(row + strides[axis], -weights[axis][1]));
+            *end = own.start + k;
+            advance(&mut cell, sides);
+        }
+    });
+    csr::from_sorted(rows, offsets, indices, values)
+}
