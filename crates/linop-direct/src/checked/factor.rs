@@ -1,0 +1,92 @@
+//! What a direct method must provide.
+
+use super::{Scale, Scaling, Stored};
+use linop_core::{Error, Reason, Result, Scalar};
+
+/// Which of A and Aᴴ a solve is with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Op {
+    Plain,
+    Adjoint,
+}
+
+impl Op {
+    /// A pair that belongs to the rows and columns of A, as one that belongs to those of this operator.
+    pub fn orient<V>(self, (rows, cols): (V, V)) -> (V, V) {
+        if self == Self::Plain { (rows, cols) } else { (cols, rows) }
+    }
+}
+
+/// Why a safer factorisation is asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Trouble {
+    /// [`Factor::factor`] failed, for this reason.
+    Failed(Reason),
+    /// The factors are singular to their [precision](Factor::precision). If they are stable, so is the matrix.
+    Singular,
+    /// Refinement did not bring the backward error to rounding level.
+    Inaccurate,
+}
+
+/// A factorisation of an equilibrated matrix, which is finite and has at least one row and one column.
+pub(crate) trait Factor<T: Scalar>: Send + 'static {
+    /// `DMatrix<T>` or `CsrMatrix<T>`.
+    type Matrix: Stored<T>;
+
+    /// The name in reports and errors.
+    fn method(&self) -> &'static str;
+
+    /// How to equilibrate, which also says whether the matrix must be square or Hermitian.
+    fn scale(&self) -> Scale;
+
+    /// Factors `a`, which is the user's matrix scaled by `scaling`. It is called again for new values of the same
+    /// shape, perhaps on another pattern, and should then keep what it can. After a failure nothing is solved.
+    fn factor(&mut self, a: &Self::Matrix, scaling: &Scaling) -> Result<()>;
+
+    /// Overwrites each of the one or more columns in `x` with its solution. A column has max(rows, cols) elements,
+    /// of which the right-hand side and then the solution are the first. For a rectangular matrix this applies the
+    /// pseudo-inverse or its adjoint. The largest element is near 1. Solving one column must not allocate.
+    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()>;
+
+    /// Factors `a` anew in a safer way, and returns a note for the report; or `None` if there is no safer way or it
+    /// would not help. It is asked again after each further trouble, so it must run out of ways.
+    fn fall_back(&mut self, _: Trouble, _: &Self::Matrix, _: &Scaling) -> Option<Result<&'static str>> {
+        None
+    }
+
+    /// The relative distance from A to the matrix that the factors belong to: more than ε for factors in single
+    /// precision or with perturbed pivots. A reciprocal condition number below it is [`Trouble::Singular`].
+    fn precision(&self) -> f64 {
+        T::EPS
+    }
+
+    /// Whether the method has found the rank and solves in the least-squares sense, so that a singular matrix is no
+    /// error.
+    fn reveals_rank(&self) -> bool {
+        false
+    }
+
+    /// A choice that `factor` made by itself, for the report.
+    fn note(&self) -> Option<&'static str> {
+        None
+    }
+}
+
+/// Whether one may divide by this. NaN never passes.
+#[inline(always)]
+pub(crate) fn is_pivot<T: Scalar>(value: T) -> bool {
+    value.is_finite() && super::size(value) >= T::TINY
+}
+
+/// The error for an elimination that found no pivot for `row`.
+pub(crate) fn singular(row: usize) -> Error {
+    Error::new(Reason::Singular, format!("elimination finds no pivot for row {row}, so the matrix has no inverse"))
+        .with_row(row)
+        .with_advice("look for a missing boundary condition or a repeated equation, or use the SVD or LSQR")
+}
+
+/// The error for a Cholesky factorisation whose pivot in `row` is not positive.
+pub(crate) fn not_definite(row: usize) -> Error {
+    let message = format!("the pivot in row {row} is not positive, so the matrix is indefinite, negative or singular");
+    Error::new(Reason::NotDefinite, message).with_row(row).with_advice("use LDL or LU")
+}

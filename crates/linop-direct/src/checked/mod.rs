@@ -1,0 +1,126 @@
+//! What every direct solver shares.
+//!
+//! A method implements [`Factor`], and sees only a finite, equilibrated matrix that is not empty. [`Checked`] adds
+//! the rest: scaling, the condition estimate, refinement, tolerances, monitors and the report. A public solver is a
+//! struct with a field `checked: Checked<T, Factored<T, MyFactor<T>>>`, made by [`Checked::factor`], on which
+//! [`direct_solver!`] stamps the common methods and the `Solver` trait.
+
+mod condition;
+mod factor;
+mod refine;
+mod scaling;
+mod stored;
+mod surface;
+mod system;
+
+pub(crate) use condition::estimate_norm;
+pub(crate) use factor::{Factor, Op, Trouble, is_pivot, not_definite, singular};
+pub(crate) use scaling::{Scale, Scaling, size, times};
+pub(crate) use stored::Stored;
+pub(crate) use surface::direct_solver;
+pub(crate) use system::{Factored, System};
+
+use linop_core::internal::{StopRule, check_len, check_same_shape, csr, memory, shape};
+use linop_core::{DMatrix, Error, Host, LinearOperator, Result, Scalar};
+
+/// A factored system, with the settings and scratch of its solves.
+pub(crate) struct Checked<T, S> {
+    pub system: S,
+    pub stop: StopRule,
+    /// The condition estimate of the equilibrated matrix, once the first checked solve has accepted it.
+    condition: Option<f64>,
+    /// Why there are no usable factors, until new values bring some.
+    failure: Option<Error>,
+    /// The vector that the factors work on, as long as the longer side of the matrix.
+    work: Vec<T>,
+    scratch: refine::Scratch<T>,
+}
+
+impl<T: Scalar, F: Factor<T>> Checked<T, Factored<T, F>> {
+    /// Copies, checks and equilibrates `a`, and has `factor`, which holds only its settings so far, factor it.
+    pub fn factor(a: &dyn LinearOperator<Host<T>>, factor: F) -> Result<Self> {
+        Self::new(Factored::new(a, factor)?)
+    }
+}
+
+impl<T: Scalar, S: System<T>> Checked<T, S> {
+    pub fn new(system: S) -> Result<Self> {
+        let (rows, cols) = system.shape();
+        let work = memory::zeros(rows.max(cols))?;
+        Ok(Self {
+            system,
+            stop: StopRule::default(),
+            condition: None,
+            failure: None,
+            work,
+            scratch: Default::default(),
+        })
+    }
+
+    /// Fails if the latest factorisation did. Whatever reads the factors asks this first.
+    pub fn usable(&self) -> Result<()> {
+        self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    /// Factors new values. If they cannot even be read, the old ones stay.
+    pub fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
+        check_same_shape(self.system.shape(), shape(a))?;
+        self.system.load(a)?;
+        self.condition = None;
+        self.failure = self.system.refactor().err();
+        self.usable()
+    }
+
+    /// Turns to a safer factorisation, and says whether there was one.
+    fn fall_back(&mut self, trouble: Trouble) -> Result<bool> {
+        let Some(outcome) = self.system.fall_back(trouble) else { return Ok(false) };
+        self.condition = None;
+        self.failure = outcome.err();
+        self.usable().map(|()| true)
+    }
+
+    /// x = A⁻¹b or A⁻ᴴb, with nothing checked but the sizes.
+    pub fn raw(&mut self, op: Op, b: &[T], x: &mut [T]) -> Result<()> {
+        let (rows, cols) = op.orient(self.system.shape());
+        check_len("b", b.len(), rows).and(check_len("x", x.len(), cols)).and(self.usable())?;
+        let unit = self.system.scaling().enter(op, b, &mut self.work);
+        self.system.solve(op, &mut self.work)?;
+        self.system.scaling().leave(op, unit, &self.work, x);
+        Ok(())
+    }
+
+    /// X = A⁻¹B, with nothing checked but the sizes.
+    pub fn raw_many(&mut self, b: &DMatrix<T>) -> Result<DMatrix<T>> {
+        let ((rows, cols), len) = (self.system.shape(), self.work.len());
+        check_len("a column of B", b.nrows(), rows).and(self.usable())?;
+        let mut x = csr::dense_zeros(cols, b.ncols())?;
+        if rows > 0 && cols > 0 && b.ncols() > 0 {
+            let mut block = memory::zeros(len.saturating_mul(b.ncols()))?;
+            let columns = b.as_slice().chunks(rows).zip(block.chunks_mut(len));
+            let units = memory::collect(columns.map(|(b, work)| self.system.scaling().enter(Op::Plain, b, work)))?;
+            self.system.solve(Op::Plain, &mut block)?;
+            for ((x, work), unit) in x.as_mut_slice().chunks_mut(cols).zip(block.chunks(len)).zip(units) {
+                self.system.scaling().leave(Op::Plain, unit, work, x);
+            }
+        }
+        Ok(x)
+    }
+
+    /// X = A⁻¹B, solved as a block and then checked and refined column by column.
+    pub fn many(&mut self, b: &DMatrix<T>) -> Result<DMatrix<T>> {
+        let (rows, cols) = self.system.shape();
+        let mut x = self.raw_many(b)?;
+        for j in 0..b.ncols() {
+            self.run(&b.as_slice()[j * rows..][..rows], &mut x.as_mut_slice()[j * cols..][..cols], true, &mut ())?;
+        }
+        Ok(x)
+    }
+
+    /// A⁻¹, or the pseudo-inverse.
+    pub fn inverse(&mut self) -> Result<DMatrix<T>> {
+        let rows = self.system.shape().0;
+        let mut identity = csr::dense_zeros(rows, rows)?;
+        identity.fill_diagonal(T::one());
+        self.many(&identity)
+    }
+}

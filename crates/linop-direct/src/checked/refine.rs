@@ -1,0 +1,259 @@
+//! The checked solve: iterative refinement until the answer is proved, or an error that says why it cannot be.
+
+use super::scaling::larger;
+use super::{Checked, Op, System, Trouble, size, times};
+use linop_core::internal::{check_finite, check_len, kernels, memory, power_of_two};
+use linop_core::monitor::Step;
+use linop_core::{Criterion, Error, Monitor, Reason, Report, Result, Scalar};
+
+/// Steps that each halve the error reach rounding level within this number.
+const STEPS: usize = 60;
+/// Once refinement has stalled, a backward error this many times the aim still counts as rounding.
+const SLACK: f64 = 8.0;
+
+/// The vectors of refinement, all in equilibrated units. The first checked solve allocates them.
+#[derive(Default)]
+pub(super) struct Scratch<T> {
+    b: Vec<T>,
+    x: Vec<T>,
+    /// The iterate before the latest correction.
+    previous: Vec<T>,
+    /// |A||x| + |b|, the scale of the rounding errors in the residual.
+    bound: Vec<f64>,
+    /// Aᴴr, and then vectors in the user's units whose norms are wanted.
+    spare: Vec<T>,
+}
+
+/// How good an iterate is.
+#[derive(Clone, Copy)]
+struct Quality {
+    /// ‖b − Ax‖₂ in the user's units.
+    residual: f64,
+    /// ‖r‖∞ / ‖|A||x| + |b|‖∞, the worse of its values with and without equilibration.
+    error: f64,
+    /// A bound on the normwise backward error of both systems; at most `error`.
+    backward: f64,
+    /// For least squares, ‖Aᴴr‖ over the scale of its rounding errors.
+    gradient: f64,
+    /// For least squares, a bound on ‖Aᴴr‖ / (‖A‖‖r‖) in the user's units.
+    angle: f64,
+}
+
+/// How far a solve has come, for its report.
+struct Progress {
+    steps: usize,
+    rhs_norm: f64,
+    quality: Option<Quality>,
+}
+
+/// a / b, where 0 / 0 is 0.
+fn ratio(a: f64, b: f64) -> f64 {
+    if a == 0.0 { 0.0 } else { a / b }
+}
+
+impl<T: Scalar, S: System<T>> Checked<T, S> {
+    /// Solves and checks. If `started`, x holds the raw solution already; otherwise it is not read.
+    pub fn run(&mut self, b: &[T], x: &mut [T], started: bool, monitor: &mut dyn Monitor) -> Result<Report> {
+        let (rows, cols) = self.system.shape();
+        check_len("b", b.len(), rows).and(check_len("x", x.len(), cols))?;
+        let mut progress = Progress { steps: 0, rhs_norm: kernels::norm(b), quality: None };
+        let outcome = self.solve(b, x, started, monitor, &mut progress);
+        if outcome.is_err() && kernels::first_not_finite(x).is_some() {
+            x.fill(T::zero());
+            progress.quality = None;
+        }
+        let mut report = self.system.report().with_iterations(progress.steps);
+        if let Some(quality) = progress.quality {
+            report = report.with_residual(quality.residual, progress.rhs_norm);
+            if !matches!(outcome, Ok(Criterion::LeastSquares)) {
+                report = report.with_backward_error(quality.backward);
+            }
+        }
+        if let Some(condition) = self.condition {
+            report = report.with_condition(condition);
+        }
+        match outcome {
+            Ok(criterion) => Ok(report.with_criterion(criterion)),
+            Err(error) => Err(error.with_report(report)),
+        }
+    }
+
+    fn solve(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        mut started: bool,
+        monitor: &mut dyn Monitor,
+        progress: &mut Progress,
+    ) -> Result<Criterion> {
+        self.stop.check().and(self.usable()).and_then(|()| check_finite("b", b))?;
+        if self.scratch.spare.len() != self.work.len() {
+            let (rows, cols) = self.system.shape();
+            let (b, x, previous) = (memory::zeros(rows)?, memory::zeros(cols)?, memory::zeros(cols)?);
+            self.scratch =
+                Scratch { b, x, previous, bound: memory::zeros(rows)?, spare: memory::zeros(rows.max(cols))? };
+        }
+        loop {
+            self.check_condition()?;
+            let quality = self.refine(b, x, std::mem::take(&mut started), monitor, progress)?;
+            if let Some(criterion) = self.criterion(&quality, progress.rhs_norm, true) {
+                return Ok(criterion);
+            }
+            // No other factors can help an answer that is as good as rounding allows, or one that is out of range.
+            let stable = quality.backward.min(quality.gradient) <= SLACK * self.aim();
+            let out_of_range = self.is_out_of_range(x);
+            if stable || out_of_range || !self.fall_back(Trouble::Inaccurate)? {
+                return Err(self.explain(&quality, progress.rhs_norm, stable, out_of_range));
+            }
+            progress.steps += 1;
+        }
+    }
+
+    /// Refines until the answer is good or stops improving, and leaves the best iterate in x.
+    fn refine(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        started: bool,
+        monitor: &mut dyn Monitor,
+        progress: &mut Progress,
+    ) -> Result<Quality> {
+        let (rows, cols) = self.system.shape();
+        let unit = self.system.scaling().enter(Op::Plain, b, &mut self.scratch.b);
+        if !started {
+            self.work[..rows].copy_from_slice(&self.scratch.b);
+            self.system.solve(Op::Plain, &mut self.work)?;
+            self.system.scaling().leave(Op::Plain, unit, &self.work, x);
+        }
+        let (rhs_norm, last) = (progress.rhs_norm, progress.steps + STEPS);
+        let tolerance = self.tolerance(rhs_norm).unwrap_or(0.0);
+        let mut quality = self.measure(b, x, unit)?;
+        let mut stalled = false;
+        loop {
+            progress.quality = Some(quality);
+            monitor.observe(&Step::new(progress.steps, quality.residual, rhs_norm, tolerance))?;
+            let done = self.criterion(&quality, rhs_norm, false).is_some();
+            if done || stalled || progress.steps == last || !quality.error.is_finite() {
+                return Ok(quality);
+            }
+            // The residual is brought near 1, where factors in single precision can hold it.
+            let step = power_of_two::<T>(self.work[..rows].iter().fold(0.0, |most, &r| larger(most, size(r))));
+            self.work[..rows].iter_mut().for_each(|r| *r = times(*r, 1.0 / step, 1.0));
+            self.system.solve(Op::Plain, &mut self.work)?;
+            self.scratch.previous.copy_from_slice(x);
+            (0..cols).for_each(|j| self.work[j] = self.scratch.x[j] + times(self.work[j], step, 1.0));
+            self.system.scaling().leave(Op::Plain, unit, &self.work, x);
+            progress.steps += 1;
+
+            let next = self.measure(b, x, unit)?;
+            let gains = |factor: f64| next.error < factor * quality.error || next.gradient < factor * quality.gradient;
+            stalled = !gains(0.5);
+            if gains(1.0) || self.criterion(&next, rhs_norm, false).is_some() {
+                quality = next;
+            } else {
+                x.copy_from_slice(&self.scratch.previous);
+            }
+        }
+    }
+
+    /// Judges the user's x itself, so that digits lost in scaling back are noticed. Leaves the residual in `work`.
+    fn measure(&mut self, b: &[T], x: &[T], unit: f64) -> Result<Quality> {
+        let (rows, cols) = self.system.shape();
+        let (scaling, scratch, r) = (self.system.scaling(), &mut self.scratch, &mut self.work[..rows]);
+        let mut x_size = 0.0;
+        for j in 0..cols {
+            scratch.x[j] = times(x[j], 1.0 / unit, 1.0 / scaling.cols[j]);
+            x_size = larger(x_size, size(x[j]));
+        }
+        r.copy_from_slice(&scratch.b);
+        scratch.bound.iter_mut().zip(&scratch.b).for_each(|(bound, &b)| *bound = size(b));
+        self.system.subtract(&scratch.x, r, &mut scratch.bound);
+
+        let (mut scaled, mut unscaled) = ((0.0, 0.0), (0.0, 0.0));
+        for i in 0..rows {
+            let weight = 1.0 / scaling.rows[i];
+            scratch.spare[i] = times(r[i], weight, unit);
+            scaled = (larger(scaled.0, size(r[i])), larger(scaled.1, scratch.bound[i]));
+            unscaled = (larger(unscaled.0, size(r[i]) * weight), larger(unscaled.1, scratch.bound[i] * weight));
+        }
+        let residual = kernels::norm(&scratch.spare[..rows]);
+        let infinity = f64::INFINITY;
+        let mut quality =
+            Quality { residual, error: infinity, backward: infinity, gradient: infinity, angle: infinity };
+        if scaled.1 == 0.0 && b.iter().any(|b| !b.is_zero()) {
+            // All of b was lost to underflow.
+            return Ok(Quality { residual: kernels::norm(b), ..quality });
+        }
+        if !(residual.is_finite() && scaled.1.is_finite()) || kernels::first_not_finite(x).is_some() {
+            return Ok(quality);
+        }
+        let product = (scaling.largest * (x_size / unit)).min(f64::MAX);
+        quality.error = ratio(scaled.0, scaled.1).max(ratio(unscaled.0, unscaled.1));
+        quality.backward = ratio(scaled.0, scaled.1).max(ratio(unscaled.0, unscaled.1.max(product)));
+
+        // In both cases all rows have one weight, so the equilibrated problem has the user's minimiser.
+        if rows > cols || self.system.reveals_rank() {
+            let gradient = &mut scratch.spare[..cols];
+            self.system.multiply(Op::Adjoint, r, gradient)?;
+            quality.gradient = ratio(kernels::norm(gradient), self.system.norm() * kernels::norm(&scratch.bound));
+            gradient.iter_mut().zip(&scaling.cols).for_each(|(g, c)| *g = times(*g, 1.0 / c, 1.0));
+            let largest = scaling.largest * scaling.rows.first().unwrap_or(&1.0);
+            quality.angle = ratio(kernels::norm(gradient), largest * kernels::norm(r));
+        }
+        Ok(quality)
+    }
+
+    /// The backward error at which refinement ends: the rounding errors of the residual's own sums.
+    fn aim(&self) -> f64 {
+        T::EPS * (2.0 + (self.system.row_length() as f64).sqrt())
+    }
+
+    /// The residual that the user asks for, if any.
+    fn tolerance(&self, rhs_norm: f64) -> Option<f64> {
+        self.stop.rtol.or(self.stop.atol).map(|_| self.stop.tolerance::<T>(rhs_norm))
+    }
+
+    /// The test that an iterate meets. A small gradient does not show that the residual could not be smaller still,
+    /// so without a tolerance it counts only once refinement has `ended`.
+    fn criterion(&self, quality: &Quality, rhs_norm: f64, ended: bool) -> Option<Criterion> {
+        let level = SLACK * self.aim();
+        let (exact, criterion, minimal) = match self.tolerance(rhs_norm) {
+            Some(tolerance) => (
+                quality.error.is_finite() && quality.residual <= tolerance,
+                Criterion::Residual,
+                quality.angle <= self.stop.rtol::<T>(),
+            ),
+            None => (
+                quality.error <= self.aim() || (ended && quality.backward <= level),
+                Criterion::BackwardError,
+                ended && quality.gradient <= level,
+            ),
+        };
+        if exact { Some(criterion) } else { minimal.then_some(Criterion::LeastSquares) }
+    }
+
+    /// Whether x overflowed or underflowed on its way from the equilibrated solution.
+    fn is_out_of_range(&mut self, x: &[T]) -> bool {
+        let tiny = x.iter().all(|&x| size(x) < T::TINY / T::EPS);
+        self.work[..self.scratch.b.len()].copy_from_slice(&self.scratch.b);
+        (tiny || kernels::first_not_finite(x).is_some())
+            && self.system.solve(Op::Plain, &mut self.work).is_ok()
+            && kernels::first_not_finite(&self.work[..x.len()]).is_none()
+    }
+
+    fn explain(&self, quality: &Quality, rhs_norm: f64, stable: bool, out_of_range: bool) -> Error {
+        if stable {
+            let (wanted, reached) = (self.tolerance(rhs_norm).unwrap_or(0.0) / rhs_norm, quality.residual / rhs_norm);
+            let message =
+                format!("rounding leaves a relative residual of {reached:.1e}, and {wanted:.1e} was asked for");
+            Error::new(Reason::Unattainable, message).with_advice("ask for less, or use more precision")
+        } else if out_of_range {
+            Error::new(Reason::NotFinite, "the solution is too large or too small for this scalar type")
+                .with_advice("change the units of A or b")
+        } else {
+            let message =
+                format!("the factors are unstable: refinement ends at a backward error of {:.1e}", quality.backward);
+            Error::new(Reason::Stagnation, message).with_advice("use a factorisation with stronger pivoting, or QR")
+        }
+    }
+}

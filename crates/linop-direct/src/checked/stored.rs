@@ -1,0 +1,253 @@
+//! The passes over a dense or sparse matrix that scaling and checking need.
+
+use super::scaling::{fit, larger, size, times};
+use linop_core::internal::parallel::{Shared, Split};
+use linop_core::internal::{csr, kernels, memory};
+use linop_core::operator::{self, Entries};
+use linop_core::{CsrMatrix, DMatrix, Error, Host, LinearOperator, Reason, Result, Scalar};
+use std::borrow::Cow;
+use std::ops::Range;
+
+/// A form in which a direct solver keeps its matrix.
+pub(crate) trait Stored<T: Scalar>: LinearOperator<Host<T>> + Clone + Send + 'static {
+    /// The operator's entries in this form.
+    fn from_entries(entries: Entries<'_, T>) -> Result<Cow<'_, Self>>;
+
+    /// The entries of any operator in this form, borrowed if it has them so.
+    fn of(a: &dyn LinearOperator<Host<T>>) -> Result<Cow<'_, Self>> {
+        Self::from_entries(a.try_entries().unwrap_or_else(|| operator::materialize(a).map(Entries::from))?)
+    }
+
+    fn dims(&self) -> (usize, usize) {
+        linop_core::internal::shape(self)
+    }
+
+    fn diagonal_entry(&self, i: usize) -> T;
+
+    /// The most entries in a row.
+    fn row_length(&self) -> usize;
+
+    fn check_finite(&self) -> Result<()>;
+
+    fn check_hermitian(&self, who: &str) -> Result<()>;
+
+    /// The largest size in each row of A diag(`cols`).
+    fn row_maxima(&self, cols: &[f64], maxima: &mut [f64]);
+
+    /// diag(`rows`) A diag(`cols`) and its 1-norm, which is not finite if an entry is not. With `fit_columns`, `cols`
+    /// is first set so that each column's largest entry comes out near 1.
+    fn scaled(&self, rows: &[f64], cols: &mut [f64], fit_columns: bool) -> Result<(Self, f64)>;
+
+    /// Calls `visit` with each stored entry.
+    fn for_each_entry(&self, visit: impl FnMut(usize, usize, T));
+
+    /// r −= A x and bound += |A||x|, in one pass.
+    fn subtract(&self, x: &[T], r: &mut [T], bound: &mut [f64]);
+}
+
+/// The rows in one thread's strip of a dense matrix: a page of each column, and sums that stay in the first cache.
+const STRIP: usize = 512;
+
+fn strips<T>(a: &DMatrix<T>) -> Split {
+    Split::new(a.nrows(), a.ncols() * size_of::<T>()).aligned(STRIP)
+}
+
+/// Calls `f` on each part of two slices of the split's length.
+fn for_each_pair<A: Send, B: Send>(
+    split: Split,
+    a: &mut [A],
+    b: &mut [B],
+    f: impl Fn(Range<usize>, &mut [A], &mut [B]) + Sync,
+) {
+    let b = Shared::new(b);
+    // SAFETY: the parts are disjoint, and each is visited once.
+    split.for_each_mut(a, |at, a| f(at.clone(), a, unsafe { b.slice(at) }));
+}
+
+/// Joins `term` of each pair of elements, in independent lanes so that it vectorises.
+#[inline(always)]
+fn reduce<T: Copy>(a: &[T], w: &[f64], term: impl Fn(T, f64) -> f64, join: impl Fn(f64, f64) -> f64) -> f64 {
+    const LANES: usize = 16;
+    let ((a, a_tail), (w, w_tail)) = (a.as_chunks::<LANES>(), w.as_chunks::<LANES>());
+    let mut lanes = [0.0; LANES];
+    for (a, w) in a.iter().zip(w) {
+        for k in 0..LANES {
+            lanes[k] = join(lanes[k], term(a[k], w[k]));
+        }
+    }
+    lanes.into_iter().chain(a_tail.iter().zip(w_tail).map(|(&a, &w)| term(a, w))).fold(0.0, join)
+}
+
+/// The magnitude of an equilibrated entry, whose square cannot overflow.
+#[inline(always)]
+fn modulus<T: Scalar>(value: T) -> f64 {
+    if T::IS_COMPLEX { (value.re() * value.re() + value.im() * value.im()).sqrt() } else { value.re().abs() }
+}
+
+/// The maximum, or NaN if either is.
+fn worse(a: f64, b: f64) -> f64 {
+    if b.is_nan() { b } else { larger(a, b) }
+}
+
+impl<T: Scalar> Stored<T> for DMatrix<T> {
+    fn from_entries(entries: Entries<'_, T>) -> Result<Cow<'_, Self>> {
+        entries.into_dense()
+    }
+
+    fn diagonal_entry(&self, i: usize) -> T {
+        self[(i, i)]
+    }
+
+    fn row_length(&self) -> usize {
+        self.ncols()
+    }
+
+    fn check_finite(&self) -> Result<()> {
+        kernels::first_not_finite(self.as_slice()).map_or(Ok(()), |k| {
+            let (i, j) = (k % self.nrows(), k / self.nrows());
+            Err(Error::new(Reason::NotFinite, format!("entry ({i}, {j}) of the matrix is {}", self[k])).with_row(i))
+        })
+    }
+
+    fn check_hermitian(&self, who: &str) -> Result<()> {
+        /// The columns compared together, so that a cache line of their mirror image is used whole.
+        const TILE: usize = 32;
+
+        let (n, a) = (self.nrows(), self.as_slice());
+        let inexact = Split::new(n, n * size_of::<T>()).find(|at| {
+            let differs = |first: usize| {
+                let tile = first..at.end.min(first + TILE);
+                (first..n).any(|i| tile.clone().any(|j| a[i + j * n] != a[j + i * n].conjugate()))
+            };
+            at.clone().step_by(TILE).find(|&first| differs(first))
+        });
+        // Most matrices are exactly Hermitian. The others are judged by the same rule as sparse ones.
+        inexact.map_or(Ok(()), |_| csr::check_hermitian(who, &csr::from_dense(self)?))
+    }
+
+    fn row_maxima(&self, cols: &[f64], maxima: &mut [f64]) {
+        strips(self).for_each_mut(maxima, |at, maxima| {
+            maxima.fill(0.0);
+            kernels::simd(
+                #[inline(always)]
+                || {
+                    for (column, &c) in self.as_slice().chunks(self.nrows()).zip(cols) {
+                        for (most, &a) in maxima.iter_mut().zip(&column[at.clone()]) {
+                            *most = larger(*most, size(a) * c);
+                        }
+                    }
+                },
+            )
+        });
+    }
+
+    fn scaled(&self, rows: &[f64], cols: &mut [f64], fit_columns: bool) -> Result<(Self, f64)> {
+        let (m, n) = self.shape();
+        let (mut copy, mut sums) = (csr::dense_zeros(m, n)?, memory::zeros(n)?);
+        let target = Shared::new(copy.as_mut_slice());
+        // A column comes from memory once, and is in the cache for its other two passes.
+        for_each_pair(Split::new(n, 2 * m * size_of::<T>()), cols, &mut sums, |at, cols, sums| {
+            for ((j, c), sum) in at.zip(cols).zip(sums) {
+                // SAFETY: only this part has column j.
+                let (from, to) = (&self.as_slice()[j * m..][..m], unsafe { target.slice(j * m..(j + 1) * m) });
+                *sum = kernels::simd(
+                    #[inline(always)]
+                    || {
+                        let fitted = if fit_columns { fit(reduce(from, rows, |a, r| size(a) * r, larger)) } else { *c };
+                        *c = fitted;
+                        for ((to, &a), &r) in to.iter_mut().zip(from).zip(rows) {
+                            *to = times(a, fitted, r);
+                        }
+                        reduce(to, rows, |a, _| modulus(a), |a, b| a + b)
+                    },
+                );
+            }
+        });
+        Ok((copy, sums.into_iter().fold(0.0, worse)))
+    }
+
+    fn for_each_entry(&self, mut visit: impl FnMut(usize, usize, T)) {
+        (0..self.ncols()).for_each(|j| (0..self.nrows()).for_each(|i| visit(i, j, self[(i, j)])));
+    }
+
+    fn subtract(&self, x: &[T], r: &mut [T], bound: &mut [f64]) {
+        for_each_pair(strips(self), r, bound, |at, r, bound| {
+            kernels::simd(
+                #[inline(always)]
+                || {
+                    for (column, &x) in self.as_slice().chunks(self.nrows()).zip(x) {
+                        for ((r, bound), &a) in r.iter_mut().zip(bound.iter_mut()).zip(&column[at.clone()]) {
+                            *r -= a * x;
+                            *bound += size(a) * size(x);
+                        }
+                    }
+                },
+            )
+        });
+    }
+}
+
+impl<T: Scalar> Stored<T> for CsrMatrix<T> {
+    fn from_entries(entries: Entries<'_, T>) -> Result<Cow<'_, Self>> {
+        entries.into_csr()
+    }
+
+    fn diagonal_entry(&self, i: usize) -> T {
+        csr::entry(self, i, i)
+    }
+
+    fn row_length(&self) -> usize {
+        self.row_offsets().windows(2).map(|ends| ends[1] - ends[0]).max().unwrap_or(0)
+    }
+
+    fn check_finite(&self) -> Result<()> {
+        csr::check_finite(self)
+    }
+
+    fn check_hermitian(&self, who: &str) -> Result<()> {
+        csr::check_hermitian(who, self)
+    }
+
+    fn row_maxima(&self, cols: &[f64], maxima: &mut [f64]) {
+        csr::split_rows::<T>(self.nrows(), self.nnz()).for_each_mut(maxima, |at, maxima| {
+            for (i, most) in at.zip(maxima) {
+                let (columns, values) = csr::row(self, i);
+                *most = columns.iter().zip(values).fold(0.0, |most, (&j, &a)| larger(most, size(a) * cols[j]));
+            }
+        });
+    }
+
+    fn scaled(&self, rows: &[f64], cols: &mut [f64], fit_columns: bool) -> Result<(Self, f64)> {
+        if fit_columns {
+            cols.fill(0.0);
+            self.for_each_entry(|i, j, a| cols[j] = larger(cols[j], size(a) * rows[i]));
+            cols.iter_mut().for_each(|c| *c = fit(*c));
+        }
+        let (mut values, mut sums) = (memory::with_capacity(self.nnz())?, memory::zeros::<f64>(self.ncols())?);
+        self.for_each_entry(|i, j, a| {
+            let scaled = times(a, cols[j], rows[i]);
+            sums[j] += modulus(scaled);
+            values.push(scaled);
+        });
+        let (offsets, indices) = (memory::copy_of(self.row_offsets())?, memory::copy_of(self.col_indices())?);
+        Ok((csr::from_sorted(self.ncols(), offsets, indices, values)?, sums.into_iter().fold(0.0, worse)))
+    }
+
+    #[inline]
+    fn for_each_entry(&self, mut visit: impl FnMut(usize, usize, T)) {
+        for i in 0..self.nrows() {
+            let (columns, values) = csr::row(self, i);
+            columns.iter().zip(values).for_each(|(&j, &a)| visit(i, j, a));
+        }
+    }
+
+    fn subtract(&self, x: &[T], r: &mut [T], bound: &mut [f64]) {
+        for_each_pair(csr::split_rows::<T>(self.nrows(), self.nnz()), r, bound, |at, r, bound| {
+            for ((i, r), bound) in at.zip(r).zip(bound) {
+                let (columns, values) = csr::row(self, i);
+                (*r, *bound) = (columns.iter().zip(values))
+                    .fold((*r, *bound), |(r, bound), (&j, &a)| (r - a * x[j], bound + size(a) * size(x[j])));
+            }
+        });
+    }
+}

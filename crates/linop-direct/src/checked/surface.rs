@@ -1,0 +1,115 @@
+//! The public methods that all direct solvers have.
+
+/// Gives `$name<T>`, whose field `checked` is a [`Checked`](super::Checked), the common methods, `Solver` and `Debug`.
+macro_rules! direct_solver {
+    ($name:ident) => {
+        const _: () = {
+            use linop_core::{AsVector, AsVectorMut, DMatrix, Host, LinearOperator, Monitor};
+            use linop_core::{Refresh, Report, Result, Scalar, Solver};
+            use $crate::checked::{Op, System};
+
+            /// What all direct solvers offer.
+            impl<T: Scalar> $name<T> {
+                /// Asks for ‖b − Ax‖₂ ≤ `rtol` ‖b‖₂ instead of a backward error at rounding level.
+                pub fn rtol(mut self, rtol: f64) -> Self {
+                    self.checked.stop.rtol = Some(rtol);
+                    self
+                }
+
+                /// Asks for ‖b − Ax‖₂ ≤ max(rtol ‖b‖₂, `atol`) instead of a backward error at rounding level.
+                pub fn atol(mut self, atol: f64) -> Self {
+                    self.checked.stop.atol = Some(atol);
+                    self
+                }
+
+                /// x = A⁻¹b by substitution alone: nothing is checked but the sizes.
+                pub fn solve_raw<B, X>(&mut self, b: &B, x: &mut X) -> Result<()>
+                where
+                    B: AsVector<[T]> + ?Sized,
+                    X: AsVectorMut<[T]> + ?Sized,
+                {
+                    self.checked.raw(Op::Plain, b.as_vector(), x.as_vector_mut())
+                }
+
+                /// x = A⁻ᴴb by substitution alone: nothing is checked but the sizes.
+                pub fn solve_adjoint_raw<B, X>(&mut self, b: &B, x: &mut X) -> Result<()>
+                where
+                    B: AsVector<[T]> + ?Sized,
+                    X: AsVectorMut<[T]> + ?Sized,
+                {
+                    self.checked.raw(Op::Adjoint, b.as_vector(), x.as_vector_mut())
+                }
+
+                /// X = A⁻¹B, with every column checked and refined.
+                pub fn solve_many(&mut self, b: &DMatrix<T>) -> Result<DMatrix<T>> {
+                    self.checked.many(b)
+                }
+
+                /// X = A⁻¹B by substitution alone: nothing is checked but the sizes.
+                pub fn solve_many_raw(&mut self, b: &DMatrix<T>) -> Result<DMatrix<T>> {
+                    self.checked.raw_many(b)
+                }
+
+                /// A⁻¹, or the pseudo-inverse of a rectangular matrix. Solving is cheaper and more accurate.
+                pub fn inverse(&mut self) -> Result<DMatrix<T>> {
+                    self.checked.inverse()
+                }
+
+                /// An estimate of ‖A‖₁‖A⁻¹‖₁ from a few solves: a lower bound, nearly always within a factor of 3.
+                pub fn condition(&mut self) -> Result<f64> {
+                    self.checked.condition()
+                }
+
+                /// A solver for A + u vᴴ that uses these factors.
+                pub fn rank_one_update<U, V>(self, u: &U, v: &V) -> Result<$crate::RankOneUpdate<T>>
+                where
+                    U: AsVector<[T]> + ?Sized,
+                    V: AsVector<[T]> + ?Sized,
+                {
+                    self.checked.usable()?;
+                    let (system, stop) = (Box::new(self.checked.system), self.checked.stop);
+                    $crate::RankOneUpdate::new(system, stop, u.as_vector(), v.as_vector())
+                }
+            }
+
+            impl<T: Scalar> Solver<Host<T>> for $name<T> {
+                fn domain(&self) -> Host<T> {
+                    Host::new(self.checked.system.shape().1)
+                }
+
+                fn range(&self) -> Host<T> {
+                    Host::new(self.checked.system.shape().0)
+                }
+
+                fn run(&mut self, b: &[T], x: &mut [T], monitor: &mut dyn Monitor) -> Result<Report> {
+                    self.checked.run(b, x, false, monitor)
+                }
+
+                fn update(&mut self, a: &dyn LinearOperator<Host<T>>, _: Refresh) -> Result<()> {
+                    self.checked.update(a)
+                }
+
+                fn approximate(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+                    self.checked.raw(Op::Plain, r, z)
+                }
+
+                fn try_approximate_adjoint(&mut self, r: &[T], z: &mut [T]) -> Option<Result<()>> {
+                    Some(self.checked.raw(Op::Adjoint, r, z))
+                }
+
+                fn is_linear(&self) -> bool {
+                    true
+                }
+            }
+
+            impl<T: Scalar> std::fmt::Debug for $name<T> {
+                fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                    f.debug_struct(stringify!($name))
+                        .field("shape", &self.checked.system.shape())
+                        .finish_non_exhaustive()
+                }
+            }
+        };
+    };
+}
+pub(crate) use direct_solver;

@@ -1,0 +1,148 @@
+//! An equilibrated matrix together with its factors.
+
+use super::scaling::{equilibrate, larger};
+use super::{Factor, Op, Scaling, Stored, Trouble};
+use linop_core::internal::{memory, required};
+use linop_core::{Host, LinearOperator, Report, Result, Scalar};
+
+/// All that a checked solve needs to know. Products and solves are with the equilibrated matrix.
+pub(crate) trait System<T: Scalar>: Send {
+    fn shape(&self) -> (usize, usize);
+    fn scaling(&self) -> &Scaling;
+    /// A report with the method's name and notes.
+    fn report(&self) -> Report;
+    /// The 1-norm of the equilibrated matrix.
+    fn norm(&self) -> f64;
+    /// The 1-norm of the user's matrix, over `scaling().largest`.
+    fn unscaled_norm(&self) -> Result<f64>;
+    /// The most terms in an element of a product.
+    fn row_length(&self) -> usize;
+    /// As [`Stored::subtract`].
+    fn subtract(&self, x: &[T], r: &mut [T], bound: &mut [f64]);
+    /// y = A x or Aᴴx.
+    fn multiply(&self, op: Op, x: &[T], y: &mut [T]) -> Result<()>;
+    /// As [`Factor::solve`].
+    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()>;
+    /// As [`Factor::precision`].
+    fn precision(&self) -> f64;
+    /// As [`Factor::reveals_rank`].
+    fn reveals_rank(&self) -> bool;
+    /// As [`Factor::fall_back`].
+    fn fall_back(&mut self, trouble: Trouble) -> Option<Result<()>>;
+    /// Takes new values of the same shape, or changes nothing.
+    fn load(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()>;
+    /// Factors the values that were loaded.
+    fn refactor(&mut self) -> Result<()>;
+}
+
+/// A stored matrix and its factorisation.
+pub(crate) struct Factored<T: Scalar, F: Factor<T>> {
+    /// The equilibrated matrix.
+    pub matrix: F::Matrix,
+    pub scaling: Scaling,
+    pub factor: F,
+    norm: f64,
+    row_length: usize,
+    notes: Vec<&'static str>,
+}
+
+impl<T: Scalar, F: Factor<T>> Factored<T, F> {
+    pub(super) fn new(a: &dyn LinearOperator<Host<T>>, factor: F) -> Result<Self> {
+        let (matrix, scaling, norm) = equilibrate(factor.method(), &*F::Matrix::of(a)?, factor.scale())?;
+        let mut system = Self { row_length: matrix.row_length(), matrix, scaling, factor, norm, notes: Vec::new() };
+        system.refactor().map(|()| system)
+    }
+
+    fn is_empty(&self) -> bool {
+        self.scaling.rows.is_empty() || self.scaling.cols.is_empty()
+    }
+
+    /// Falls back for as long as factorisations fail and there is another to try.
+    fn recover(&mut self, mut outcome: Result<()>) -> Result<()> {
+        while let Err(error) = &outcome {
+            let Some(next) = self.factor.fall_back(Trouble::Failed(error.reason()), &self.matrix, &self.scaling) else {
+                break;
+            };
+            outcome = next.map(|note| self.notes.push(note));
+        }
+        outcome
+    }
+}
+
+impl<T: Scalar, F: Factor<T>> System<T> for Factored<T, F> {
+    fn shape(&self) -> (usize, usize) {
+        self.matrix.dims()
+    }
+
+    fn scaling(&self) -> &Scaling {
+        &self.scaling
+    }
+
+    fn report(&self) -> Report {
+        let notes = self.factor.note().into_iter().chain(self.notes.iter().copied());
+        notes.fold(Report::new(self.factor.method()), Report::with_note)
+    }
+
+    fn norm(&self) -> f64 {
+        self.norm
+    }
+
+    fn unscaled_norm(&self) -> Result<f64> {
+        let Scaling { rows, cols, largest } = &self.scaling;
+        let mut sums = memory::zeros::<f64>(cols.len())?;
+        self.matrix.for_each_entry(|i, j, a| sums[j] += a.magnitude() / rows[i] / cols[j] / largest);
+        Ok(sums.into_iter().fold(0.0, larger))
+    }
+
+    fn row_length(&self) -> usize {
+        self.row_length
+    }
+
+    fn subtract(&self, x: &[T], r: &mut [T], bound: &mut [f64]) {
+        self.matrix.subtract(x, r, bound);
+    }
+
+    fn multiply(&self, op: Op, x: &[T], y: &mut [T]) -> Result<()> {
+        match op {
+            Op::Plain => self.matrix.apply(x, y),
+            Op::Adjoint => required("adjoint", self.matrix.try_adjoint(x, y)),
+        }
+    }
+
+    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
+        if self.is_empty() {
+            x.fill(T::zero());
+            return Ok(());
+        }
+        self.factor.solve(op, x)
+    }
+
+    fn precision(&self) -> f64 {
+        self.factor.precision()
+    }
+
+    fn reveals_rank(&self) -> bool {
+        self.factor.reveals_rank()
+    }
+
+    fn fall_back(&mut self, trouble: Trouble) -> Option<Result<()>> {
+        let outcome = self.factor.fall_back(trouble, &self.matrix, &self.scaling)?.map(|note| self.notes.push(note));
+        Some(self.recover(outcome))
+    }
+
+    fn load(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
+        (self.matrix, self.scaling, self.norm) =
+            equilibrate(self.factor.method(), &*F::Matrix::of(a)?, self.factor.scale())?;
+        self.row_length = self.matrix.row_length();
+        Ok(())
+    }
+
+    fn refactor(&mut self) -> Result<()> {
+        self.notes.clear();
+        if self.is_empty() {
+            return Ok(());
+        }
+        let outcome = self.factor.factor(&self.matrix, &self.scaling);
+        self.recover(outcome)
+    }
+}
