@@ -1,0 +1,143 @@
+//! The undirected graph of a sparse matrix.
+
+use linop_core::internal::{csr, memory};
+use linop_core::{CsrMatrix, Error, Reason, Result};
+
+/// An undirected graph without loops, with 32-bit indices.
+///
+/// # Example
+/// ```
+/// use linop_core::{CsrMatrix, DMatrix};
+/// use linop_sparse::ordering::Graph;
+///
+/// let a = CsrMatrix::from(&DMatrix::from_row_slice(3, 3, &[1.0, 0.0, 5.0, 0.0, 1.0, 0.0, 0.0, 7.0, 1.0]));
+/// let graph = Graph::new(&a)?;
+/// assert_eq!((graph.neighbours(2), graph.edges()), (&[0, 1][..], 2));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Graph {
+    offsets: Vec<u32>,
+    neighbours: Vec<u32>,
+}
+
+/// Indices stay in the signed range, which leaves the upper values free for markers.
+fn check_count(what: &str, count: usize) -> Result<()> {
+    if count < i32::MAX as usize {
+        return Ok(());
+    }
+    Err(Error::new(Reason::Unsupported, format!("the matrix's graph has {count} {what}, too many for 32-bit indices")))
+}
+
+impl Graph {
+    /// The graph of A + Aᵀ: i and j are neighbours if entry (i, j) or (j, i) is stored.
+    pub fn new<T>(a: &CsrMatrix<T>) -> Result<Self> {
+        if a.nrows() != a.ncols() {
+            let message = format!("a symmetric ordering needs a square matrix, not {} x {}", a.nrows(), a.ncols());
+            return Err(Error::new(Reason::WrongSize, message));
+        }
+        let mut graph = Self::with_capacity(a.nrows(), a.nnz())?;
+        for i in 0..a.nrows() {
+            graph.neighbours.extend(csr::row(a, i).0.iter().filter(|&&j| j != i).map(|&j| j as u32));
+            graph.end_vertex()?;
+        }
+        if graph.is_symmetric()? {
+            return Ok(graph);
+        }
+        let mirror = graph.transpose(a.ncols())?;
+        Self::from_unions(a.nrows(), |v| [graph.neighbours(v), mirror.neighbours(v)].into_iter())
+    }
+
+    /// The graph of AᵀA: two columns are neighbours if some row has an entry in both.
+    pub fn of_columns<T>(a: &CsrMatrix<T>) -> Result<Self> {
+        check_count("vertices", a.ncols())?;
+        let mut rows = Self::with_capacity(a.nrows(), a.nnz())?;
+        for i in 0..a.nrows() {
+            let columns = csr::row(a, i).0;
+            check_count("edge ends", columns.len().saturating_mul(columns.len().saturating_sub(1)))?;
+            rows.neighbours.extend(columns.iter().map(|&j| j as u32));
+            rows.end_vertex()?;
+        }
+        let columns = rows.transpose(a.ncols())?;
+        Self::from_unions(a.ncols(), |v| columns.neighbours(v).iter().map(|&i| rows.neighbours(i as usize)))
+    }
+
+    /// The number of vertices.
+    #[inline]
+    pub fn vertices(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    /// The number of edges.
+    pub fn edges(&self) -> usize {
+        self.neighbours.len() / 2
+    }
+
+    /// The neighbours of a vertex, in rising order. Panics if there is no such vertex.
+    #[inline(always)]
+    pub fn neighbours(&self, vertex: usize) -> &[u32] {
+        &self.neighbours[self.offsets[vertex] as usize..self.offsets[vertex + 1] as usize]
+    }
+
+    /// The offsets and the neighbours, as compressed rows.
+    #[doc(hidden)]
+    pub fn arrays(&self) -> (&[u32], &[u32]) {
+        (&self.offsets, &self.neighbours)
+    }
+
+    fn with_capacity(vertices: usize, ends: usize) -> Result<Self> {
+        check_count("vertices", vertices)?;
+        let mut offsets = memory::with_capacity(vertices + 1)?;
+        offsets.push(0);
+        Ok(Self { offsets, neighbours: memory::with_capacity(ends)? })
+    }
+
+    #[inline]
+    fn end_vertex(&mut self) -> Result<()> {
+        check_count("edge ends", self.neighbours.len())?;
+        self.offsets.push(self.neighbours.len() as u32);
+        Ok(())
+    }
+
+    /// The graph in which each vertex has the other members of its `lists` for neighbours.
+    fn from_unions<'a, L: Iterator<Item = &'a [u32]>>(n: usize, lists: impl Fn(usize) -> L) -> Result<Self> {
+        let (mut graph, mut seen_by) = (Self::with_capacity(n, n)?, memory::filled(n, u32::MAX)?);
+        for v in 0..n {
+            seen_by[v] = v as u32;
+            for list in lists(v) {
+                memory::reserve(&mut graph.neighbours, list.len())?;
+                let is_new = |&&w: &&u32| std::mem::replace(&mut seen_by[w as usize], v as u32) != v as u32;
+                graph.neighbours.extend(list.iter().filter(is_new));
+            }
+            graph.neighbours[graph.offsets[v] as usize..].sort_unstable();
+            graph.end_vertex()?;
+        }
+        Ok(graph)
+    }
+
+    /// In a symmetric pattern, a pass over the rows meets the entries of column w in the order of row w.
+    fn is_symmetric(&self) -> Result<bool> {
+        let mut next = memory::copy_of(&self.offsets)?;
+        Ok((0..self.vertices()).all(|v| {
+            self.neighbours(v).iter().all(|&w| {
+                let at = next[w as usize];
+                next[w as usize] += 1;
+                at < self.offsets[w as usize + 1] && self.neighbours[at as usize] == v as u32
+            })
+        }))
+    }
+
+    fn transpose(&self, columns: usize) -> Result<Self> {
+        let mut offsets = memory::zeros::<u32>(columns + 1)?;
+        self.neighbours.iter().for_each(|&w| offsets[w as usize] += 1);
+        (0..columns).for_each(|w| offsets[w + 1] += offsets[w]);
+        let mut neighbours = memory::zeros(self.neighbours.len())?;
+        for v in (0..self.vertices()).rev() {
+            for &w in self.neighbours(v) {
+                offsets[w as usize] -= 1;
+                neighbours[offsets[w as usize] as usize] = v as u32;
+            }
+        }
+        Ok(Self { offsets, neighbours })
+    }
+}
