@@ -1,0 +1,145 @@
+//! Writing Matrix Market files, with the fewest digits that read back exactly.
+
+use crate::body::run;
+use crate::fault::{self, locate};
+use crate::target;
+use linop_core::internal::parallel::threads;
+use linop_core::internal::{check_finite, csr};
+use linop_core::{AsVector, CsrMatrix, DMatrix, Result, Scalar};
+use std::io::{self, Write};
+use std::ops::Range;
+use std::path::Path;
+
+/// The entries that a thread formats at a time: some hundreds of kilobytes of text.
+const PIECE: usize = 1 << 14;
+
+/// Writes a coordinate file, with gzip if the name ends in `.gz`.
+///
+/// A file that is there already is replaced only once the new one is complete, and keeps its permissions. Symbolic
+/// links are followed. A pipe or a device, such as `/dev/stdout`, is written directly.
+///
+/// # Errors
+/// [`NotFinite`](linop_core::Reason::NotFinite), before anything is written, and [`Io`](linop_core::Reason::Io).
+pub fn write_sparse<T: Scalar>(path: impl AsRef<Path>, a: &CsrMatrix<T>) -> Result<()> {
+    Data::Sparse(a).save(path.as_ref())
+}
+
+/// Writes an array file, in the manner of [`write_sparse`].
+pub fn write_dense<T: Scalar>(path: impl AsRef<Path>, a: &DMatrix<T>) -> Result<()> {
+    Data::Array(a.shape(), a.as_slice()).save(path.as_ref())
+}
+
+/// Writes an array file with one column, in the manner of [`write_sparse`].
+pub fn write_vector<T: Scalar>(path: impl AsRef<Path>, x: &(impl AsVector<[T]> + ?Sized)) -> Result<()> {
+    Data::column(x.as_vector()).save(path.as_ref())
+}
+
+/// Writes the text of a coordinate file to any sink, which needs no buffer of its own.
+pub fn write_sparse_to<T: Scalar>(mut out: impl Write, a: &CsrMatrix<T>) -> Result<()> {
+    Data::Sparse(a).send(&mut out)
+}
+
+/// Writes the text of an array file to any sink.
+pub fn write_dense_to<T: Scalar>(mut out: impl Write, a: &DMatrix<T>) -> Result<()> {
+    Data::Array(a.shape(), a.as_slice()).send(&mut out)
+}
+
+/// Writes the text of an array file with one column to any sink.
+///
+/// # Example
+/// ```
+/// let mut text = Vec::new();
+/// linop_io::write_vector_to::<f64>(&mut text, &[0.1, -2.0])?;
+/// assert_eq!(text, b"%%MatrixMarket matrix array real general\n2 1\n0.1\n-2\n");
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+pub fn write_vector_to<T: Scalar>(mut out: impl Write, x: &(impl AsVector<[T]> + ?Sized)) -> Result<()> {
+    Data::column(x.as_vector()).send(&mut out)
+}
+
+enum Data<'a, T> {
+    Sparse(&'a CsrMatrix<T>),
+    Array((usize, usize), &'a [T]),
+}
+
+/// Appends a value and ends the line. Single precision is widened, so that a reader in either precision gets the
+/// same number.
+#[inline]
+fn push_value<T: Scalar>(text: &mut Vec<u8>, value: T) {
+    let mut digits = zmij::Buffer::new();
+    let mut push = |part: f64, end: u8| {
+        let part = digits.format_finite(part);
+        text.extend_from_slice(part.strip_suffix(".0").unwrap_or(part).as_bytes());
+        text.push(end);
+    };
+    if T::IS_COMPLEX {
+        push(value.re(), b' ');
+    }
+    push(if T::IS_COMPLEX { value.im() } else { value.re() }, b'\n');
+}
+
+impl<'a, T: Scalar> Data<'a, T> {
+    fn column(x: &'a [T]) -> Self {
+        Self::Array((x.len(), 1), x)
+    }
+
+    fn save(&self, path: &Path) -> Result<()> {
+        let write = |()| target::write(path, &|out| self.write(out)).map_err(|error| fault::io("write", error));
+        self.check().and_then(write).map_err(|error| locate(Some(path), error))
+    }
+
+    fn send(&self, out: &mut dyn Write) -> Result<()> {
+        self.check()?;
+        self.write(out).and_then(|()| out.flush()).map_err(|error| fault::io("write", error))
+    }
+
+    fn check(&self) -> Result<()> {
+        match *self {
+            Self::Sparse(a) => csr::check_finite(a),
+            Self::Array(_, values) => check_finite("the array", values),
+        }
+    }
+
+    fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        let (format, sizes, len) = match *self {
+            Self::Sparse(a) => ("coordinate", format!("{} {} {}", a.nrows(), a.ncols(), a.nnz()), a.nnz()),
+            Self::Array((rows, cols), values) => ("array", format!("{rows} {cols}"), values.len()),
+        };
+        let field = if T::IS_COMPLEX { "complex" } else { "real" };
+        out.write_all(format!("%%MatrixMarket matrix {format} {field} general\n{sizes}\n").as_bytes())?;
+        let mut texts = vec![Vec::new(); 4 * threads()];
+        for first in (0..len).step_by(PIECE * texts.len()) {
+            run(texts.iter_mut().zip((first..len).step_by(PIECE)), |(slot, start)| {
+                // Neighbouring slots share cache lines, so the work is done on this thread's stack.
+                let mut text = std::mem::take(slot);
+                self.format(start..len.min(start + PIECE), &mut text);
+                *slot = text;
+            });
+            for text in &mut texts {
+                out.write_all(text)?;
+                text.clear();
+            }
+        }
+        Ok(())
+    }
+
+    fn format(&self, at: Range<usize>, text: &mut Vec<u8>) {
+        let a = match *self {
+            Self::Array(_, values) => return values[at].iter().for_each(|&value| push_value(text, value)),
+            Self::Sparse(a) => a,
+        };
+        let offsets = a.row_offsets();
+        let (mut row_digits, mut col_digits) = (itoa::Buffer::new(), itoa::Buffer::new());
+        let first = offsets.partition_point(|&offset| offset <= at.start) - 1;
+        for i in (first..a.nrows()).take_while(|&i| offsets[i] < at.end) {
+            let row = row_digits.format(i + 1);
+            for k in offsets[i].max(at.start)..offsets[i + 1].min(at.end) {
+                for index in [row, col_digits.format(a.col_indices()[k] + 1)] {
+                    text.extend_from_slice(index.as_bytes());
+                    text.push(b' ');
+                }
+                push_value(text, a.values()[k]);
+            }
+        }
+    }
+}
