@@ -1,6 +1,6 @@
 //! The space of slices in main memory.
 
-use crate::internal::parallel::Split;
+use crate::internal::parallel::{Shared, Split};
 use crate::internal::{check_len, kernels, memory, uniform};
 use crate::{Coordinates, Result, Scalar, Space};
 use std::borrow::Borrow;
@@ -97,6 +97,15 @@ impl<T: Scalar> Space for Host<T> {
             kernels::squares(y)
         });
         T::lift(kernels::finish_norm(squares, y))
+    }
+
+    fn axpy_axpby(&self, alpha: T, x: &mut [T], z: &[T], beta: T, p: &mut [T]) {
+        let x = Shared::new(x);
+        self.split(5).for_each_mut(p, |at, p| {
+            // SAFETY: the parts are disjoint, and each is visited once.
+            kernels::combine([alpha], [p], T::one(), unsafe { x.slice(at.clone()) });
+            kernels::combine([T::one()], [&z[at]], beta, p);
+        });
     }
 
     fn combine<V: Borrow<[T]>>(&self, alphas: &[T], xs: &[V], mut beta: T, y: &mut [T]) {

@@ -1,5 +1,6 @@
 //! The account of a solve.
 
+use crate::Complex;
 use std::borrow::Cow;
 use std::fmt;
 
@@ -34,6 +35,7 @@ pub struct Report {
     criterion: Option<Criterion>,
     backward_error: Option<f64>,
     condition: Option<f64>,
+    eigenvalues: Option<[Complex<f64>; 2]>,
     notes: Vec<Cow<'static, str>>,
 }
 
@@ -78,6 +80,11 @@ impl Report {
         self.condition
     }
 
+    /// Estimates of the eigenvalues of M⁻¹A with the least and the greatest modulus, if the method was asked for them.
+    pub fn extreme_eigenvalues(&self) -> Option<[Complex<f64>; 2]> {
+        self.eigenvalues
+    }
+
     /// Choices that the solver made by itself, and why.
     pub fn notes(&self) -> impl Iterator<Item = &str> {
         self.notes.iter().map(|note| &**note)
@@ -97,6 +104,7 @@ impl Report {
             criterion: None,
             backward_error: None,
             condition: None,
+            eigenvalues: None,
             notes: Vec::new(),
         }
     }
@@ -131,6 +139,11 @@ impl Report {
         Self { condition: Some(condition), ..self }
     }
 
+    /// Records estimates of the eigenvalues with the least and the greatest modulus.
+    pub fn with_extreme_eigenvalues(self, eigenvalues: [Complex<f64>; 2]) -> Self {
+        Self { eigenvalues: Some(eigenvalues), ..self }
+    }
+
     /// Adds a note.
     pub fn with_note(mut self, note: impl Into<Cow<'static, str>>) -> Self {
         self.notes.push(note.into());
@@ -156,6 +169,9 @@ impl fmt::Display for Report {
         }
         if let Some(condition) = self.condition {
             write!(f, ", condition about {condition:.1e}")?;
+        }
+        if let Some([least, greatest]) = self.eigenvalues {
+            write!(f, ", |eigenvalues| about {:.2e} to {:.2e}", least.norm(), greatest.norm())?;
         }
         self.notes().try_for_each(|note| write!(f, "; {note}"))
     }

@@ -88,6 +88,19 @@ pub trait Space: Clone {
         self.norm(y)
     }
 
+    /// x += αp, and then p = z + βp: the two uses of a search direction.
+    fn axpy_axpby(
+        &self,
+        alpha: Self::Scalar,
+        x: &mut Self::Vector,
+        z: &Self::Vector,
+        beta: Self::Scalar,
+        p: &mut Self::Vector,
+    ) {
+        self.axpy(alpha, p, x);
+        self.axpby(Self::Scalar::one(), z, beta, p);
+    }
+
     /// y = Σ αᵢxᵢ + βy. With β = 0 the old y is not read.
     fn combine<V>(&self, alphas: &[Self::Scalar], xs: &[V], beta: Self::Scalar, y: &mut Self::Vector)
     where

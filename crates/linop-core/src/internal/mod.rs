@@ -5,7 +5,7 @@ pub mod kernels;
 pub mod memory;
 pub mod parallel;
 
-pub use crate::driver::StopRule;
+pub use crate::driver::{Driver, Measure, Method, Needs, Parts, Run, StopRule, vectors};
 
 use crate::{Error, LinearOperator, Reason, Result, Scalar, Space};
 

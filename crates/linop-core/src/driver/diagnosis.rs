@@ -1,0 +1,142 @@
+//! Finding out, after a solve has failed, why it did.
+
+use super::Run;
+use super::passes::{End, Passes};
+use crate::{Error, Reason, Result, Scalar, Space};
+use num_traits::Zero;
+use std::borrow::BorrowMut;
+
+/// A factor that changes every digit of what it multiplies.
+const SCRAMBLE: f64 = 0.618_033_988_749_895;
+/// A residual within this factor of the rounding errors in A x cannot be improved for certain.
+const NOISE_MARGIN: f64 = 20.0;
+/// When rounding errors in A x are this fraction of b, the matrix is singular to working precision.
+const SINGULAR_NOISE: f64 = 0.01;
+
+/// Whether a failure is the method's, and not one of the caller's code or wishes.
+pub(super) fn is_numerical(reason: Reason) -> bool {
+    use Reason::*;
+    matches!(reason, Stagnation | Unattainable | Divergence | Breakdown | NotDefinite | Singular | NotFinite)
+}
+
+/// The error for a solve that ended so. A probe that finds a deeper cause replaces the symptom.
+pub(super) fn explain<S: Space>(passes: &mut Passes<'_, '_, S>, end: End) -> Error {
+    let (run, advice) = (&passes.run, passes.method.advice());
+    let (relative, wanted) = (passes.residual / run.rhs_norm, run.tolerance / run.rhs_norm);
+    let drifted = matches!(end, End::Stalled { drifted: true }) && !passes.method.needs().indirect;
+    let symptom = match end {
+        End::Failed(error) if !is_numerical(error.reason()) => return error,
+        End::Failed(error) => error,
+        End::Limit => Error::new(Reason::IterationLimit, format!("{} steps did not reach {wanted:.1e}", run.limit))
+            .with_advice(format!("raise the limit, or {advice}")),
+        End::Diverged => Error::new(Reason::Divergence, "the residual grew until rounding had erased b from it")
+            .with_advice("use GMRES, or a stronger preconditioner"),
+        End::Inconsistent => {
+            let message = format!("{relative:.1e} of b lies in the null space, so no x solves the system");
+            return Error::new(Reason::Singular, message + "; this one solves it for the rest of b")
+                .with_advice("remove that part from b");
+        }
+        End::Stalled { .. } | End::Solved(_) => {
+            Error::new(Reason::Stagnation, format!("the relative residual has stopped falling at {relative:.1e}"))
+                .with_advice(advice)
+        }
+    };
+    // A probe that fails itself tells nothing new.
+    probe(passes, &symptom, drifted).ok().flatten().unwrap_or(symptom)
+}
+
+fn probe<S: Space>(passes: &mut Passes<'_, '_, S>, symptom: &Error, drifted: bool) -> Result<Option<Error>> {
+    let (run, name, needs) = (&passes.run, passes.method.name(), passes.method.needs());
+    let is_variable = run.preconditioner.borrow().is_variable();
+    if run.space().dim() == run.range().dim() {
+        let operator = Behaviour::of(run, |x, y| run.apply(x, y), passes.d, passes.r)?;
+        if let Some(error) = operator.fault("operator", name, needs.hermitian) {
+            return Ok(Some(error));
+        }
+        if !run.preconditioner.borrow().is_identity() {
+            let apply = |r: &S::Vector, z: &mut S::Vector| run.defer(run.preconditioner.borrow_mut().apply(r, z));
+            let preconditioner = Behaviour::of(run, apply, passes.d, passes.r)?;
+            if !preconditioner.finite || (preconditioner.linear && !is_variable) {
+                if let Some(error) = preconditioner.fault("preconditioner", name, needs.hermitian) {
+                    return Ok(Some(error));
+                }
+            } else if !needs.flexible {
+                let message = format!("{}, and the preconditioner varies from call to call", symptom.message());
+                return Ok(Some(Error::new(symptom.reason(), message).with_advice("use flexible GMRES")));
+            }
+        }
+    }
+
+    // Two products that differ only in their rounding show how much of the residual is noise.
+    run.apply(passes.x, passes.r);
+    run.space().axpby(Scalar::lift(SCRAMBLE), passes.x, S::Scalar::zero(), passes.d);
+    // The last work vector is in the range, for a rectangular operator too.
+    let Some(spare) = passes.work.last_mut().map(BorrowMut::borrow_mut) else { return Ok(None) };
+    run.apply(passes.d, spare);
+    let noise = run.settle([run.range().axpy_norm(Scalar::lift(-1.0 / SCRAMBLE), spare, passes.r)])?[0].re();
+    let (relative, noise) = (passes.residual / run.rhs_norm, noise / run.rhs_norm + S::Scalar::EPS);
+    let margin = if symptom.reason() == Reason::IterationLimit { 1.0 } else { NOISE_MARGIN };
+    if !(drifted || relative <= margin * noise) {
+        return Ok(None);
+    }
+    Ok(Some(if noise.max(relative) >= SINGULAR_NOISE {
+        let message = "x grows so large that rounding in A x hides b: the operator is singular to working precision";
+        Error::new(Reason::Singular, message).with_advice("scale the system, or solve it by least squares")
+    } else {
+        let wanted = run.tolerance / run.rhs_norm;
+        let message = format!("rounding holds the relative residual near {relative:.1e}, above the {wanted:.1e} asked");
+        let precision = if S::Scalar::EPS > f64::EPSILON { ", or use double precision" } else { "" };
+        Error::new(Reason::Unattainable, message)
+            .with_advice(format!("about {:.0e} is attainable, so ask for that{precision}", 3.0 * relative))
+    }))
+}
+
+/// What three products with random vectors show of a square map.
+struct Behaviour {
+    finite: bool,
+    linear: bool,
+    hermitian: bool,
+}
+
+impl Behaviour {
+    fn of<S: Space>(
+        run: &Run<'_, S>,
+        map: impl Fn(&S::Vector, &mut S::Vector),
+        x: &mut S::Vector,
+        y: &mut S::Vector,
+    ) -> Result<Self> {
+        let space = run.space();
+        // vᴴ map(cu) and ‖map(cu)‖, for the random vectors u and v of two seeds.
+        let mut form = |v: u64, c: f64, u: u64| {
+            space.randomize(u, x);
+            space.scale(Scalar::lift(c), x);
+            map(x, y);
+            space.randomize(v, x);
+            run.settle([space.dot(x, y), space.norm(y)])
+        };
+        let ([vu, first], [uv, second], [scaled, _]) = (form(2, 1.0, 1)?, form(1, 1.0, 2)?, form(2, -SCRAMBLE, 1)?);
+        // A product with a random vector is about as large as the other factor's norm. Half of its digits must agree.
+        let slack = S::Scalar::EPS.sqrt() * (first.re() + second.re());
+        Ok(Self {
+            finite: slack.is_finite(),
+            linear: (scaled + vu * Scalar::lift(SCRAMBLE)).magnitude() <= slack,
+            hermitian: (vu - nalgebra::ComplexField::conjugate(uv)).magnitude() <= slack,
+        })
+    }
+
+    fn fault(&self, what: &str, method: &str, must_be_hermitian: bool) -> Option<Error> {
+        let (reason, message, advice) = if !self.finite {
+            let message = format!("the {what} turns a finite vector into NaN or infinity");
+            (Reason::NotFinite, message, "check its entries, and that it writes all of its output")
+        } else if !self.linear {
+            let message = format!("the {what} is not linear: scaling its input does not scale its output");
+            (Reason::InvalidInput, message, "move constant terms into b, and overwrite the output without adding to it")
+        } else if must_be_hermitian && !self.hermitian {
+            let message = format!("the {what} is not symmetric (Hermitian), and {method} needs that");
+            (Reason::NotSymmetric, message, "use GMRES or BiCGSTAB")
+        } else {
+            return None;
+        };
+        Some(Error::new(reason, message).with_advice(advice))
+    }
+}

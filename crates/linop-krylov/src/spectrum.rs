@@ -1,0 +1,69 @@
+//! Estimates of the spectrum from the small matrices that the methods build anyway.
+
+use linop_core::{Complex, DMatrix, Report, Scalar};
+
+/// The tridiagonal matrix of the Lanczos process that CG carries out, kept as CG's own α and β.
+#[derive(Default)]
+pub(crate) struct Coefficients(Vec<(f64, f64)>);
+
+impl Coefficients {
+    pub(crate) fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn push(&mut self, alpha: f64, beta: f64) {
+        self.0.push((alpha, beta));
+    }
+
+    /// How many eigenvalues have a modulus below `shift`. The matrix is L D Lᵀ with Dₖ = 1/αₖ and Lₖ² = βₖ, and this
+    /// counts the negative pivots of its shifted factorisation, without forming it and losing the small eigenvalues.
+    fn count_below(&self, shift: f64) -> usize {
+        let (mut carry, mut count) = (-shift, 0);
+        for &(alpha, beta) in &self.0 {
+            let d = 1.0 / alpha.abs();
+            let pivot = if d + carry == 0.0 { -f64::EPSILON * d } else { d + carry };
+            count += usize::from(pivot < 0.0);
+            carry = carry / pivot * d * beta - shift;
+        }
+        count
+    }
+
+    pub(crate) fn annotate(&self, report: Report) -> Report {
+        let Some(&(first, _)) = self.0.first() else { return report };
+        // 1/α₀ is a Rayleigh quotient, so it lies between the two. Each halving is of the logarithm.
+        let eigenvalue = |rank: usize| {
+            let (mut low, mut high) = (1e-30 / first.abs(), 1e30 / first.abs());
+            for _ in 0..48 {
+                let middle = low.sqrt() * high.sqrt();
+                if self.count_below(middle) >= rank { high = middle } else { low = middle }
+            }
+            high
+        };
+        let extremes = [eigenvalue(1), eigenvalue(self.0.len())];
+        report
+            .with_condition(extremes[1] / extremes[0])
+            .with_extreme_eigenvalues(extremes.map(|value| Complex::lift(value.copysign(first))))
+    }
+}
+
+/// Adds the Ritz values and the condition number of an Arnoldi matrix, which has one row more than it has columns.
+pub(crate) fn annotate_arnoldi(h: DMatrix<Complex<f64>>, mut report: Report) -> Report {
+    let (k, size) = (h.ncols(), h.iter().fold(0.0, |most: f64, value| most.max(value.magnitude())));
+    if size == 0.0 {
+        return report;
+    }
+    let (h, sweeps) = (h.unscale(size), 100 * k);
+    let schur = h.rows(0, k).into_owned().try_schur(f64::EPSILON, sweeps);
+    if let Some(mut ritz) = schur.and_then(|schur| schur.eigenvalues()) {
+        ritz.as_mut_slice().sort_by(|a, b| a.magnitude().total_cmp(&b.magnitude()));
+        report = report.with_extreme_eigenvalues([ritz[0] * size, ritz[k - 1] * size]);
+    }
+    match h.try_svd(false, false, f64::EPSILON, sweeps) {
+        Some(svd) => report.with_condition(svd.singular_values.max() / svd.singular_values.min()),
+        None => report,
+    }
+}
