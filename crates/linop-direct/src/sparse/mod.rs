@@ -1,1 +1,70 @@
-//! Sparse factorisations.
+//! Sparse Cholesky, LDLᴴ, LU and QR factorisations, by the multifrontal method.
+//!
+//! `new` does everything at once. The steps can also be taken one by one: an [`Ordering`] goes into an
+//! [`Analysis`], which predicts the cost and serves every matrix with the same pattern.
+//!
+//! # Example
+//! ```
+//! use linop_core::{CsrMatrix, DMatrix, Solve};
+//! use linop_direct::sparse::{Analysis, Ordering, SparseCholesky};
+//!
+//! let a = CsrMatrix::from(&DMatrix::<f64>::from_row_slice(2, 2, &[2.0, -1.0, -1.0, 2.0]));
+//! let analysis = Analysis::cholesky(&a, Ordering::MinimumDegree)?.memory_limit(1 << 30);
+//! assert_eq!(analysis.entries(), 3);
+//! let mut x = [0.0; 2];
+//! SparseCholesky::with_analysis(&a, &analysis)?.solve(&[0.0, 3.0], &mut x)?;
+//! assert!((x[0] - 1.0).abs() < 1e-14 && (x[1] - 2.0).abs() < 1e-14);
+//! # Ok::<(), linop_core::Error>(())
+//! ```
+
+// From the pattern to the plan.
+mod analysis;
+mod budget;
+mod elimination;
+mod matching;
+mod ordering;
+mod schedule;
+mod tree;
+
+// From the values to the factors.
+mod front;
+mod householder;
+mod multifrontal;
+mod panel;
+mod pivot;
+
+// From the factors to the answer.
+mod method;
+mod solvers;
+mod substitute;
+mod trapezoid;
+
+pub use analysis::Analysis;
+pub use linop_sparse::ordering::Permutation;
+pub use ordering::Ordering;
+pub use solvers::{SparseCholesky, SparseLdlt, SparseLu, SparseQr};
+
+/// The four factorisations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Kind {
+    Cholesky,
+    Ldlt,
+    Lu,
+    Qr,
+}
+
+impl Kind {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Cholesky => "cholesky",
+            Self::Ldlt => "ldlt",
+            Self::Lu => "lu",
+            Self::Qr => "qr",
+        }
+    }
+
+    /// The triangular factors that are stored.
+    fn sides(self) -> usize {
+        if self == Self::Lu { 2 } else { 1 }
+    }
+}

@@ -108,6 +108,9 @@ impl Graph {
                 memory::reserve(&mut graph.neighbours, list.len())?;
                 let is_new = |&&w: &&u32| std::mem::replace(&mut seen_by[w as usize], v as u32) != v as u32;
                 graph.neighbours.extend(list.iter().filter(is_new));
+                if graph.neighbours.len() - graph.offsets[v] as usize == n - 1 {
+                    break;
+                }
             }
             graph.neighbours[graph.offsets[v] as usize..].sort_unstable();
             graph.end_vertex()?;

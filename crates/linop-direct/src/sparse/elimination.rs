@@ -1,0 +1,126 @@
+//! The elimination tree and the column counts of a Cholesky factor, in time nearly linear in the matrix.
+
+use linop_core::Result;
+use linop_core::internal::memory;
+use linop_sparse::ordering::{Graph, Permutation};
+
+/// No vertex: the parent of a root.
+pub(super) const NONE: u32 = u32::MAX;
+
+/// What eliminating the vertices of a graph in some order leads to. Vertices are numbered in a postorder of the
+/// tree, which has the same fill.
+pub(super) struct Elimination {
+    /// The graph's number of each vertex.
+    pub order: Vec<u32>,
+    pub parents: Vec<u32>,
+    /// The entries in each column of the factor, with the diagonal.
+    pub counts: Vec<u32>,
+}
+
+impl Elimination {
+    pub fn new(graph: &Graph, permutation: &Permutation) -> Result<Self> {
+        let n = graph.vertices();
+        let tree = parents(graph, permutation)?;
+        let post = postorder(&tree)?;
+        let (mut order, mut parents, mut places) = (memory::zeros(n)?, memory::zeros(n)?, memory::zeros(n)?);
+        for (j, &vertex) in permutation.order().iter().enumerate() {
+            order[post[j] as usize] = vertex;
+            places[vertex as usize] = post[j];
+            parents[post[j] as usize] = if tree[j] == NONE { NONE } else { post[tree[j] as usize] };
+        }
+        let counts = column_counts(graph, &order, &places, &parents)?;
+        Ok(Self { order, parents, counts })
+    }
+
+    /// The entries of the factor.
+    pub fn entries(&self) -> u64 {
+        self.counts.iter().map(|&count| u64::from(count)).sum()
+    }
+
+    /// The additions and multiplications of a Cholesky factorisation.
+    pub fn work(&self) -> f64 {
+        self.counts.iter().map(|&count| f64::from(count).powi(2)).sum()
+    }
+}
+
+/// Liu's algorithm, with path compression.
+fn parents(graph: &Graph, permutation: &Permutation) -> Result<Vec<u32>> {
+    let n = graph.vertices();
+    let (mut parents, mut ancestors) = (memory::filled(n, NONE)?, memory::filled(n, NONE)?);
+    for (j, &vertex) in (0..).zip(permutation.order()) {
+        for &neighbour in graph.neighbours(vertex as usize) {
+            let mut i = permutation.places()[neighbour as usize];
+            while i < j {
+                let next = std::mem::replace(&mut ancestors[i as usize], j);
+                if next == NONE {
+                    parents[i as usize] = j;
+                }
+                i = next;
+            }
+        }
+    }
+    Ok(parents)
+}
+
+/// The place of each vertex in a postorder of a forest in which parents come after their children.
+fn postorder(parents: &[u32]) -> Result<Vec<u32>> {
+    let n = parents.len();
+    let mut sizes = memory::filled(n, 1u32)?;
+    for j in (0..n).filter(|&j| parents[j] != NONE) {
+        sizes[parents[j] as usize] += sizes[j];
+    }
+    // Each subtree takes the last free places of its parent's range. Its size is then replaced by its own free end.
+    let (mut places, mut free_for_roots) = (memory::zeros(n)?, n as u32);
+    for j in (0..n).rev() {
+        let size = sizes[j];
+        let free = if parents[j] == NONE { &mut free_for_roots } else { &mut sizes[parents[j] as usize] };
+        places[j] = *free - 1;
+        *free -= size;
+        sizes[j] = places[j];
+    }
+    Ok(places)
+}
+
+/// The algorithm of Gilbert, Ng and Peyton. Row i of the factor is a subtree; each of its leaves adds one to all
+/// counts above it, and the common ancestor of two consecutive leaves takes the overlap back.
+fn column_counts(graph: &Graph, order: &[u32], places: &[u32], parents: &[u32]) -> Result<Vec<u32>> {
+    let n = order.len();
+    let (mut first_descendants, mut sets) = (memory::collect(0..n as u32)?, memory::collect(0..n as u32)?);
+    let (mut counts, mut last_seen) = (memory::zeros::<i32>(n)?, memory::filled(n, [NONE; 2])?);
+    for j in 0..n {
+        let first = first_descendants[j];
+        counts[j] += i32::from(first == j as u32);
+        for &neighbour in graph.neighbours(order[j] as usize) {
+            let i = places[neighbour as usize] as usize;
+            if i < j {
+                continue;
+            }
+            let [entry, leaf] = &mut last_seen[i];
+            if *entry == NONE || *entry < first {
+                counts[j] += 1;
+                if *leaf != NONE {
+                    counts[find(&mut sets, *leaf)] -= 1;
+                }
+                *leaf = j as u32;
+            }
+            *entry = j as u32;
+        }
+        if parents[j] != NONE {
+            let parent = parents[j] as usize;
+            counts[parent] += counts[j] - 1;
+            first_descendants[parent] = first_descendants[parent].min(first);
+            sets[j] = parents[j];
+        }
+    }
+    Ok(bytemuck::allocation::cast_vec(counts))
+}
+
+/// The representative of a set, with path halving.
+fn find(sets: &mut [u32], member: u32) -> usize {
+    let mut at = member as usize;
+    while sets[at] as usize != at {
+        sets[at] = sets[sets[at] as usize];
+        at = sets[at] as usize;
+    }
+    at
+}

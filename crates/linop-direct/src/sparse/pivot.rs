@@ -1,0 +1,237 @@
+//! Choosing pivots in a front, and eliminating them one by one.
+//!
+//! A pivot must lie in a fully summed row and column, and reach a threshold times the largest entry of its whole
+//! column. A column without one is delayed: it joins the parent's front, where more rows are fully summed. At a root
+//! all are, so only a singular matrix runs out of pivots.
+
+use super::Kind;
+use super::panel::Panel;
+use crate::bridge::Field;
+use crate::checked::{is_pivot, not_definite, singular, size};
+use linop_core::internal::kernels::simd;
+use linop_core::{Error, Reason, Result};
+use std::ops::Range;
+
+/// LU keeps a diagonal pivot that reaches this share of the best candidate, since a swap of rows is slow and tends
+/// to cause delays later.
+const KEEP_DIAGONAL: f64 = 0.25;
+
+impl<T: Field> Panel<'_, T> {
+    /// Eliminates what it can of a range of up-to-date columns, keeps the rest so, and returns where the rest begins.
+    pub(super) fn eliminate(&mut self, Range { start, end }: Range<usize>) -> Result<usize> {
+        simd(
+            #[inline(always)]
+            || {
+                let (mut done, mut candidate, mut failures) = (start, start, 0);
+                while failures < end - done {
+                    if !(done..end).contains(&candidate) {
+                        candidate = done;
+                    }
+                    let pivots = match self.kind {
+                        Kind::Lu => self.try_general(done..end, candidate)?,
+                        Kind::Ldlt => self.try_hermitian(done..end, candidate)?,
+                        _ => self.try_definite(done..end)?,
+                    };
+                    failures = if pivots == 0 { failures + 1 } else { 0 };
+                    (done, candidate) = (done + pivots, candidate + 1);
+                }
+                Ok(done)
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn at(&self, i: usize, j: usize) -> T {
+        self.l[i + j * self.m]
+    }
+
+    #[inline(always)]
+    fn try_definite(&mut self, Range { start: j, end }: Range<usize>) -> Result<usize> {
+        let pivot = self.at(j, j).re();
+        if !(pivot > 0.0 && is_pivot(self.at(j, j))) {
+            return Err(not_definite(self.name(j)));
+        }
+        let inverse = T::lift(1.0 / pivot.sqrt());
+        self.scale(j, inverse);
+        self.l[j + j * self.m] = inverse;
+        for c in j + 1..end {
+            self.subtract(c, c, j, self.at(c, j).conjugate());
+        }
+        Ok(1)
+    }
+
+    #[inline(always)]
+    fn try_general(&mut self, Range { start: j, end }: Range<usize>, c: usize) -> Result<usize> {
+        let column = &self.l[c * self.m..][..self.m];
+        let best = largest(&column[j..self.k]);
+        let most = best.max(largest(&column[self.k..]));
+        let least = (self.job.threshold * most).max(T::TINY);
+        let keep = size(column[c]) >= least.max(KEEP_DIAGONAL * best);
+        let row = if keep { Some(c) } else { (j..self.k).find(|&i| size(column[i]) == best) };
+        let row = row.filter(|&i| best >= least && is_pivot(column[i]));
+        self.watch(c, most)?;
+        let Some(row) = row else { return Ok(0) };
+        self.swap_rows(c, row);
+        self.swap(j, c);
+        self.scale(j, T::one().over(self.at(j, j)));
+        for c in j + 1..end {
+            self.subtract(j + 1, c, j, self.at(j, c));
+        }
+        Ok(1)
+    }
+
+    /// The tests of Duff and Reid, which bound the entries of L by the reciprocal of the threshold.
+    #[inline(always)]
+    fn try_hermitian(&mut self, Range { start: j, end }: Range<usize>, c: usize) -> Result<usize> {
+        let (m, threshold) = (self.m, self.job.threshold);
+        let (diagonal, most) = (self.at(c, c).re(), self.off_diagonal(j, c, c));
+        self.watch(c, most.max(diagonal.abs()))?;
+        if diagonal.abs() >= threshold * most && is_pivot(T::lift(diagonal)) {
+            self.swap(j, c);
+            let inverse = T::lift(1.0 / diagonal);
+            for c in j + 1..end {
+                self.subtract(c, c, j, self.at(c, j).conjugate() * inverse);
+            }
+            self.scale(j, inverse);
+            (self.d[j], self.l[j + j * m]) = ([T::lift(diagonal), T::zero()], T::one());
+            return Ok(1);
+        }
+
+        let coupling = |i: usize| self.at(i.max(c), i.min(c));
+        let others = (j..end).filter(|&i| i != c && is_pivot(coupling(i)));
+        let Some(partner) = others.max_by(|&p, &q| size(coupling(p)).total_cmp(&size(coupling(q)))) else {
+            return Ok(0);
+        };
+        let (p, q) = (c.min(partner), c.max(partner));
+        let (a, b, z) = (T::lift(self.at(p, p).re()), self.at(q, p), T::lift(self.at(q, q).re()));
+        let product = (a.re() / b.magnitude()) * (z.re() / b.magnitude());
+        let inverse @ [first, mixed, second] = invert_pair(a, b, z);
+        let (beside_p, beside_q) = (self.off_diagonal(j, p, q), self.off_diagonal(j, q, p));
+        let stable = (product - 1.0).abs() >= 0.5 * product.abs().max(1.0)
+            && inverse.iter().all(|entry| entry.is_finite())
+            && threshold * (size(first) * beside_p + size(mixed) * beside_q) <= 1.0
+            && threshold * (size(mixed) * beside_p + size(second) * beside_q) <= 1.0;
+        if !stable {
+            return Ok(0);
+        }
+        self.swap(j, p);
+        self.swap(j + 1, q);
+        let multipliers = |x: T, y: T| (x * first + y * mixed, x * mixed.conjugate() + y * second);
+        for c in j + 2..end {
+            let (x, y) = multipliers(self.at(c, j), self.at(c, j + 1));
+            self.subtract(c, c, j, x.conjugate());
+            self.subtract(c, c, j + 1, y.conjugate());
+        }
+        let (xs, ys) = self.l[j * m..(j + 2) * m].split_at_mut(m);
+        xs[j + 2..].iter_mut().zip(&mut ys[j + 2..]).for_each(|(x, y)| (*x, *y) = multipliers(*x, *y));
+        (xs[j], xs[j + 1], ys[j + 1]) = (T::one(), T::zero(), T::one());
+        (self.d[j], self.d[j + 1]) = ([a, b], [z, T::zero()]);
+        Ok(2)
+    }
+
+    /// The largest entry of the Hermitian column `c`, from row `first` on, outside the rows `c` and `skipped`.
+    #[inline(always)]
+    fn off_diagonal(&self, first: usize, c: usize, skipped: usize) -> f64 {
+        let before = (first..c).filter(|&i| i != skipped).map(|i| size(self.at(c, i))).fold(0.0, f64::max);
+        let (column, gap) = (&self.l[c * self.m..][..self.m], skipped.max(c));
+        before.max(largest(&column[(c + 1).min(gap)..gap])).max(largest(&column[gap + 1..]))
+    }
+
+    /// Takes note of the largest entry of a column. No later front can mend one that is zero or has overflowed.
+    #[inline(always)]
+    fn watch(&mut self, c: usize, most: f64) -> Result<()> {
+        *self.growth = self.growth.max(most);
+        if most >= T::TINY && most.is_finite() { Ok(()) } else { Err(self.failure(c)) }
+    }
+
+    /// The error for a column that can have no pivot.
+    #[cold]
+    pub(super) fn failure(&self, c: usize) -> Error {
+        let first = if self.kind == Kind::Lu { 0 } else { c };
+        let name = self.name(c);
+        if self.growth.is_finite() && self.l[c * self.m..][first..self.m].iter().all(|entry| entry.is_finite()) {
+            return singular(self.job.plan.matching.as_ref().map_or(name, |rows| rows[name] as usize));
+        }
+        Error::new(Reason::NotFinite, format!("elimination overflows in column {name}")).with_advice("use QR")
+    }
+
+    /// The caller's number for a column.
+    fn name(&self, c: usize) -> usize {
+        let names = if self.kind == Kind::Lu { &self.columns } else { &self.rows };
+        self.job.plan.tree.permutation.order()[names[c] as usize] as usize
+    }
+
+    /// Scales column `j` below the diagonal.
+    #[inline(always)]
+    fn scale(&mut self, j: usize, factor: T) {
+        self.l[j * self.m..][j + 1..self.m].iter_mut().for_each(|entry| *entry *= factor);
+    }
+
+    /// Takes `factor` times column `j` from the later column `c`, from row `first` on.
+    #[inline(always)]
+    fn subtract(&mut self, first: usize, c: usize, j: usize, factor: T) {
+        let (left, right) = self.l.split_at_mut(c * self.m);
+        let pairs = right[first..self.m].iter_mut().zip(&left[j * self.m..][first..self.m]);
+        pairs.for_each(|(entry, &pivot)| *entry -= pivot * factor);
+    }
+
+    /// Exchanges the rows and the columns p ≤ q. All columns between them must be equally up to date.
+    pub(super) fn swap(&mut self, p: usize, q: usize) {
+        let m = self.m;
+        if p == q {
+            return;
+        }
+        if self.kind == Kind::Lu {
+            self.columns.swap(p, q);
+            swap_columns(self.l, m, p, q, 0);
+            return self.swap_rows(p, q);
+        }
+        self.rows.swap(p, q);
+        (0..p).for_each(|j| self.l.swap(p + j * m, q + j * m));
+        for i in p + 1..q {
+            (self.l[i + p * m], self.l[q + i * m]) = (self.at(q, i).conjugate(), self.at(i, p).conjugate());
+        }
+        self.l[q + p * m] = self.at(q, p).conjugate();
+        self.l.swap(p + p * m, q + q * m);
+        swap_columns(self.l, m, p, q, q + 1);
+    }
+
+    fn swap_rows(&mut self, p: usize, q: usize) {
+        if p != q {
+            self.rows.swap(p, q);
+            self.l.chunks_exact_mut(self.m).for_each(|column| column.swap(p, q));
+            swap_columns(self.u, self.m, p.min(q), p.max(q), self.k);
+        }
+    }
+}
+
+/// Exchanges the columns p < q of a matrix with `m` rows, from row `first` on.
+fn swap_columns<T>(matrix: &mut [T], m: usize, p: usize, q: usize, first: usize) {
+    let (left, right) = matrix.split_at_mut(q * m);
+    left[p * m..][first..m].swap_with_slice(&mut right[first..m]);
+}
+
+/// The lower triangle of the inverse of the Hermitian matrix with the lower triangle a, b, z. Nothing is squared, so
+/// that small entries do not vanish.
+pub(super) fn invert_pair<T: Field>(a: T, b: T, z: T) -> [T; 3] {
+    let unit = b.magnitude();
+    let (a, z) = (a.re() / unit, z.re() / unit);
+    let determinant = (a * z - 1.0) * unit;
+    let mixed = T::from_parts(-b.re() / unit / determinant, -b.im() / unit / determinant);
+    [T::lift(z / determinant), mixed, T::lift(a / determinant)]
+}
+
+/// The largest size, in independent lanes so that it vectorises.
+#[inline(always)]
+fn largest<T: Field>(x: &[T]) -> f64 {
+    const LANES: usize = 8;
+    let larger = |a: f64, b: f64| if b > a { b } else { a };
+    let (chunks, tail) = x.as_chunks::<LANES>();
+    let mut lanes = [0.0; LANES];
+    for chunk in chunks {
+        for lane in 0..LANES {
+            lanes[lane] = larger(lanes[lane], size(chunk[lane]));
+        }
+    }
+    tail.iter().map(|&x| size(x)).fold(lanes.into_iter().fold(0.0, larger), larger)
+}

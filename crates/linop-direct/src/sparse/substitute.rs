@@ -1,0 +1,251 @@
+//! Solves with the factors: up the tree and down again, with the subtrees on threads.
+
+use super::Kind;
+use super::analysis::Plan;
+use super::multifrontal::Store;
+use super::trapezoid;
+use crate::bridge::Field;
+use crate::checked::Op;
+use linop_core::Result;
+use linop_core::internal::kernels::simd;
+use linop_core::internal::memory;
+use linop_core::internal::parallel::{self, Shared, Split};
+use std::sync::Arc;
+
+/// Factors whose solves are compiled in this crate.
+pub(super) trait Substitute<T>: Send + Sync {
+    /// Overwrites one right-hand side, as long as the longer side of the matrix, with its solution.
+    fn solve(&mut self, op: Op, x: &mut [T]);
+
+    /// The largest entry that the search for pivots met.
+    fn growth(&self) -> f64;
+}
+
+pub(super) struct Factors<T> {
+    fronts: Fronts<T>,
+    /// The vector of the forward sweep, with its ghosts.
+    y: Vec<T>,
+    /// For LU, that of the backward sweep, since a pivot's row and column may have different numbers.
+    z: Vec<T>,
+    /// For each part, the elements that go with the rows of one front.
+    locals: Vec<T>,
+}
+
+struct Fronts<T> {
+    plan: Arc<Plan>,
+    stores: Vec<Store<T>>,
+    /// Where each part's share of `locals` begins.
+    offsets: Vec<usize>,
+}
+
+/// One triangular factor's share of a front.
+struct Side<'a, T> {
+    values: &'a [T],
+    names: &'a [u32],
+}
+
+/// A vector of which each thread uses only the elements of its own subtrees.
+#[derive(Clone, Copy)]
+struct Vector<'a, T>(Shared<'a, T>);
+
+impl<'a, T: Copy> Vector<'a, T> {
+    fn new(x: &'a mut [T]) -> Self {
+        Self(Shared::new(x))
+    }
+
+    #[inline(always)]
+    fn update<R>(&self, i: usize, f: impl FnOnce(&mut T) -> R) -> R {
+        // SAFETY: a front names only rows of its own subtree and that subtree's ghosts, parts that run together have
+        // no subtree in common, and the reference ends with `f`.
+        f(unsafe { &mut self.0.slice(i..i + 1)[0] })
+    }
+
+    #[inline(always)]
+    fn gather(&self, names: &[u32], local: &mut [T]) {
+        names.iter().zip(local).for_each(|(&i, local)| *local = self.update(i as usize, |x| *x));
+    }
+
+    #[inline(always)]
+    fn scatter(&self, names: &[u32], local: &[T]) {
+        names.iter().zip(local).for_each(|(&i, &local)| self.update(i as usize, |x| *x = local));
+    }
+}
+
+impl<T: Field> Factors<T> {
+    pub fn new(plan: Arc<Plan>, stores: Vec<Store<T>>) -> Result<Self> {
+        let mut offsets = vec![0];
+        for (part, store) in plan.schedule.parts.iter().zip(&stores) {
+            let rows = part.fronts.iter().zip(&store.records).map(|(&s, at)| at.summed + plan.tree.shape(s as usize).1);
+            offsets.push(offsets[offsets.len() - 1] + rows.fold(store.reflectors.height(), usize::max));
+        }
+        let len = plan.tree.dim() + plan.schedule.ghosts.len();
+        let (y, z) = (memory::zeros(len)?, memory::zeros(if plan.kind == Kind::Lu { len } else { 0 })?);
+        Ok(Self { y, z, locals: memory::zeros(offsets[stores.len()])?, fronts: Fronts { plan, stores, offsets } })
+    }
+}
+
+impl<T: Field> Substitute<T> for Factors<T> {
+    fn solve(&mut self, op: Op, x: &mut [T]) {
+        let Self { fronts, y, z, locals } = self;
+        let Plan { kind, tree, matching, shape, .. } = &*fronts.plan;
+        let (n, order, places) = (tree.dim(), tree.permutation.order(), tree.permutation.places());
+        // LU solves with Aᴴ by conjugating both sides of a solve with Aᵀ.
+        let transposed = *kind == Kind::Lu && op == Op::Adjoint;
+        let conjugate = |value: T| if transposed { value.conjugate() } else { value };
+        let least_squares = *kind == Kind::Qr && (op == Op::Plain) == (shape.0 >= shape.1);
+        let matched = |i: usize| matching.as_ref().map_or(i, |rows| rows[i] as usize);
+        let split = Split::new(n, 3 * size_of::<T>());
+
+        if least_squares {
+            fronts.apply_q(true, x, y, locals);
+        } else {
+            split.for_each_mut(&mut y[..n], |at, y| {
+                for (y, &i) in y.iter_mut().zip(&order[at]) {
+                    *y = conjugate(x[if transposed { i as usize } else { matched(i as usize) }]);
+                }
+            });
+            fronts.forward(usize::from(transposed), y, locals);
+            if *kind == Kind::Qr {
+                x.fill(T::zero());
+                return fronts.apply_q(false, x, y, locals);
+            }
+        }
+        fronts.backward(usize::from(transposed), y, z, locals);
+        let solution = if *kind == Kind::Lu { &*z } else { &*y };
+        if transposed {
+            (0..n).for_each(|i| x[matched(i)] = solution[places[i] as usize].conjugate());
+        } else {
+            split.for_each_mut(&mut x[..n], |at, x| {
+                x.iter_mut().zip(&places[at]).for_each(|(x, &place)| *x = solution[place as usize]);
+            });
+        }
+    }
+
+    fn growth(&self) -> f64 {
+        self.fronts.stores.iter().map(|store| store.growth).fold(0.0, f64::max)
+    }
+}
+
+impl<T: Field> Fronts<T> {
+    /// Calls `sweep` for each part and its scratch: subtrees before the top if `upward`, and `between` the two.
+    fn visit(&self, upward: bool, locals: &mut [T], between: impl FnOnce(), sweep: impl Fn(usize, &mut [T]) + Sync) {
+        let (top, locals) = (self.plan.schedule.top(), Shared::new(locals));
+        // SAFETY: each part is visited once, and has its own range.
+        let run = |part: usize| sweep(part, unsafe { locals.slice(self.offsets[part]..self.offsets[part + 1]) });
+        if upward { parallel::tasks(top, &run) } else { run(top) }
+        between();
+        if upward { run(top) } else { parallel::tasks(top, &run) }
+    }
+
+    /// L and Uᵀ, or L twice if that is all; the number of pivots; and the border.
+    #[inline(always)]
+    fn front(&self, part: usize, index: usize) -> ([Side<'_, T>; 2], usize, &[u32]) {
+        let Plan { kind, tree, schedule, .. } = &*self.plan;
+        let (store, s) = (&self.stores[part], schedule.parts[part].fronts[index] as usize);
+        let (at, border) = (&store.records[index], &schedule.targets[tree.border_range(s)]);
+        let (k, len) = (at.summed, at.summed * (at.summed + border.len()));
+        let side = |side: usize| Side {
+            values: &store.values[at.values + side * len..][..len],
+            names: &store.names[at.names + side * k..][..k],
+        };
+        ([side(0), side(kind.sides() - 1)], at.pivots, border)
+    }
+
+    /// Solves with the lower triangular factor, which is side `lower`, and with D.
+    fn forward(&self, lower: usize, y: &mut [T], locals: &mut [T]) {
+        let (n, schedule) = (self.plan.tree.dim(), &self.plan.schedule);
+        y[n..].fill(T::zero());
+        let y = Vector::new(y);
+        let collect = || {
+            for (ghost, &row) in (n..).zip(&schedule.ghosts) {
+                let sum = y.update(ghost, |sum| *sum);
+                y.update(row as usize, |y| *y += sum);
+            }
+        };
+        self.visit(true, locals, collect, |part, local| {
+            let store = &self.stores[part];
+            simd(
+                #[inline(always)]
+                || {
+                    for index in 0..store.records.len() {
+                        let (sides, pivots, border) = self.front(part, index);
+                        let (Side { values, names }, k) = (&sides[lower], sides[lower].names.len());
+                        let local = &mut local[..k + border.len()];
+                        y.gather(names, local);
+                        y.gather(border, &mut local[k..]);
+                        trapezoid::forward(values, pivots, local, part == schedule.top());
+                        if self.plan.kind == Kind::Ldlt {
+                            multiply(&store.diagonal[store.records[index].names..][..pivots], local);
+                        }
+                        y.scatter(names, local);
+                        y.scatter(border, &local[k..]);
+                    }
+                },
+            )
+        });
+    }
+
+    /// Solves with the upper triangular factor, from y into z, or in place if z is empty.
+    fn backward(&self, lower: usize, y: &mut [T], z: &mut [T], locals: &mut [T]) {
+        let (n, schedule, y) = (self.plan.tree.dim(), &self.plan.schedule, Vector::new(y));
+        let z = if z.is_empty() { y } else { Vector::new(z) };
+        let spread = || {
+            for (ghost, &row) in (n..).zip(&schedule.ghosts) {
+                let value = z.update(row as usize, |value| *value);
+                z.update(ghost, |z| *z = value);
+            }
+        };
+        self.visit(false, locals, spread, |part, local| {
+            simd(
+                #[inline(always)]
+                || {
+                    for index in (0..self.stores[part].records.len()).rev() {
+                        let (sides, pivots, border) = self.front(part, index);
+                        let (Side { values, names }, k) = (&sides[1 - lower], sides[lower].names.len());
+                        let (local, threaded) = (&mut local[..k + border.len()], part == schedule.top());
+                        y.gather(&sides[lower].names[..pivots], local);
+                        z.gather(&names[pivots..], &mut local[pivots..]);
+                        z.gather(border, &mut local[k..]);
+                        if T::IS_COMPLEX && self.plan.kind != Kind::Lu {
+                            trapezoid::backward::<T, true>(values, pivots, local, threaded);
+                        } else {
+                            trapezoid::backward::<T, false>(values, pivots, local, threaded);
+                        }
+                        z.scatter(&names[..pivots], local);
+                    }
+                },
+            )
+        });
+    }
+
+    /// y = the head of Qᴴx, which overwrites x; or else x = Q y, where x is zero on entry.
+    fn apply_q(&self, adjoint: bool, x: &mut [T], y: &mut [T], locals: &mut [T]) {
+        let (x, y) = (Vector::new(x), Vector::new(y));
+        let sweep = |part: usize, local: &mut [T]| {
+            let (q, count) = (&self.stores[part].reflectors, self.stores[part].records.len());
+            for index in (0..count).map(|step| if adjoint { step } else { count - 1 - step }) {
+                let (rows, names) = (q.rows(index), self.front(part, index).0[0].names);
+                rows.iter().zip(&mut *local).for_each(|(&(i, _), local)| *local = x.update(i, |x| *x));
+                if !adjoint {
+                    y.gather(names, local);
+                }
+                q.apply(index, adjoint, local);
+                if adjoint {
+                    y.scatter(names, local);
+                }
+                rows.iter().zip(&*local).for_each(|(&(i, _), &local)| x.update(i, |x| *x = local));
+            }
+        };
+        self.visit(adjoint, locals, || (), sweep);
+    }
+}
+
+/// Multiplies the head of x by the Hermitian tridiagonal matrix with this diagonal and subdiagonal.
+#[inline(always)]
+fn multiply<T: Field>(matrix: &[[T; 2]], x: &mut [T]) {
+    let mut from_above = T::zero();
+    for (j, &[diagonal, below]) in matrix.iter().enumerate() {
+        let from_below = if below.is_zero() { T::zero() } else { below.conjugate() * x[j + 1] };
+        (x[j], from_above) = (from_above + diagonal * x[j] + from_below, below * x[j]);
+    }
+}

@@ -1,0 +1,167 @@
+//! The assembly tree: columns of the factor gathered into dense fronts.
+
+use super::elimination::{Elimination, NONE};
+use linop_core::Result;
+use linop_core::internal::memory;
+use linop_sparse::ordering::{Graph, Permutation};
+use std::ops::Range;
+
+/// What a front costs however small it is, in the factorisation and a few solves. This and the next two are in units
+/// of passing one entry from a child to its parent.
+const FRONT_COST: u64 = 300;
+/// What a stored zero costs: its page is touched, and each solve reads it twice.
+const ZERO_COST: u64 = 4;
+/// A stored zero also takes part in the arithmetic of each row of its front. This many rows cost one unit.
+const ROWS_PER_UNIT: u64 = 32;
+
+/// The fronts in postorder. A front eliminates its own columns and updates its border: the later rows that those
+/// columns reach.
+#[derive(Debug)]
+pub(super) struct Tree {
+    pub permutation: Permutation,
+    pub parents: Vec<u32>,
+    first_descendants: Vec<u32>,
+    first_columns: Vec<u32>,
+    border_offsets: Vec<usize>,
+    borders: Vec<u32>,
+    relatives: Vec<u32>,
+}
+
+impl Tree {
+    pub fn new(graph: &Graph, elimination: &Elimination) -> Result<Self> {
+        let Elimination { order, parents: column_parents, counts } = elimination;
+        let n = order.len();
+        let (widths, merged) = amalgamate(elimination)?;
+
+        // A front is named by its last column. They are still in postorder, but their columns have to be gathered.
+        let (mut fronts, mut last_columns) = (memory::zeros::<u32>(n)?, Vec::new());
+        memory::reserve(&mut last_columns, merged.iter().filter(|&&merged| !merged).count())?;
+        last_columns.extend((0..n).filter(|&j| !merged[j]));
+        (0..).zip(&last_columns).for_each(|(s, &j)| fronts[j] = s);
+        (0..n).rev().filter(|&j| merged[j]).for_each(|j| fronts[j] = fronts[column_parents[j] as usize]);
+        let parent = |&j: &usize| if column_parents[j] == NONE { NONE } else { fronts[column_parents[j] as usize] };
+        let parents = memory::collect(last_columns.iter().map(parent))?;
+
+        let len = parents.len();
+        let (mut first_columns, mut border_offsets) = (memory::zeros(len + 1)?, memory::zeros(len + 1)?);
+        let mut first_descendants = memory::collect(0..len as u32)?;
+        for (s, &j) in last_columns.iter().enumerate() {
+            first_columns[s + 1] = first_columns[s] + widths[j];
+            border_offsets[s + 1] = border_offsets[s] + counts[j] as usize - 1;
+            if parents[s] != NONE {
+                let parent = parents[s] as usize;
+                first_descendants[parent] = first_descendants[parent].min(first_descendants[s]);
+            }
+        }
+        let (mut next, mut gathered) = (memory::copy_of(&first_columns)?, widths);
+        let mut vertex_fronts = memory::zeros(n)?;
+        for (&s, &vertex) in fronts.iter().zip(order) {
+            gathered[next[s as usize] as usize] = vertex;
+            next[s as usize] += 1;
+            vertex_fronts[vertex as usize] = s;
+        }
+        let (borders, relatives) = (memory::zeros(border_offsets[len])?, memory::zeros(border_offsets[len])?);
+        let permutation = Permutation::new(gathered)?;
+        let mut tree =
+            Self { permutation, parents, first_descendants, first_columns, border_offsets, borders, relatives };
+        tree.find_borders(graph, &vertex_fronts)?;
+        Ok(tree)
+    }
+
+    /// Row i joins the border of every front on the way from each of its entries up to its own front. Taking the
+    /// rows in order leaves the borders sorted.
+    fn find_borders(&mut self, graph: &Graph, vertex_fronts: &[u32]) -> Result<()> {
+        let (mut last_row, mut lens) = (memory::filled(self.len(), NONE)?, memory::zeros::<u32>(self.len())?);
+        for (i, &vertex) in (0..).zip(self.permutation.order()) {
+            let own = vertex_fronts[vertex as usize] as usize;
+            for &neighbour in graph.neighbours(vertex as usize) {
+                let mut s = vertex_fronts[neighbour as usize] as usize;
+                while s < own && last_row[s] != i {
+                    let (parent, at) = (self.parents[s] as usize, self.border_offsets[s] + lens[s] as usize);
+                    self.borders[at] = i;
+                    self.relatives[at] = if parent == own {
+                        i - self.first_columns[own]
+                    } else {
+                        self.columns(parent).len() as u32 + lens[parent] - u32::from(last_row[parent] == i)
+                    };
+                    (last_row[s], lens[s]) = (i, lens[s] + 1);
+                    s = parent;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The number of fronts.
+    pub fn len(&self) -> usize {
+        self.parents.len()
+    }
+
+    /// The number of columns.
+    pub fn dim(&self) -> usize {
+        self.permutation.order().len()
+    }
+
+    #[inline]
+    pub fn columns(&self, s: usize) -> Range<usize> {
+        self.first_columns[s] as usize..self.first_columns[s + 1] as usize
+    }
+
+    /// Where a front's border lies among all borders.
+    #[inline]
+    pub fn border_range(&self, s: usize) -> Range<usize> {
+        self.border_offsets[s]..self.border_offsets[s + 1]
+    }
+
+    #[inline]
+    pub fn border(&self, s: usize) -> &[u32] {
+        &self.borders[self.border_range(s)]
+    }
+
+    pub fn borders(&self) -> &[u32] {
+        &self.borders
+    }
+
+    /// The place of each row of the border among the parent's columns and border.
+    #[inline]
+    pub fn relative(&self, s: usize) -> &[u32] {
+        &self.relatives[self.border_range(s)]
+    }
+
+    /// The lengths of the columns and of the border.
+    #[inline]
+    pub fn shape(&self, s: usize) -> (usize, usize) {
+        (self.columns(s).len(), self.border_range(s).len())
+    }
+
+    /// A front and all its descendants.
+    pub fn subtree(&self, s: usize) -> Range<usize> {
+        self.first_descendants[s] as usize..s + 1
+    }
+
+    /// The children, last first.
+    #[inline]
+    pub fn children(&self, s: usize) -> impl Iterator<Item = usize> + Clone {
+        let first = self.first_descendants[s] as usize;
+        let before = move |end: usize| (end > first).then(|| end - 1);
+        std::iter::successors(before(s), move |&child| before(self.first_descendants[child] as usize))
+    }
+}
+
+/// Merges a front into its parent where the zeros that this stores cost less than the front of its own. Returns the
+/// width of the front that ends at each column, and whether it was merged.
+fn amalgamate(Elimination { parents, counts, .. }: &Elimination) -> Result<(Vec<u32>, Vec<bool>)> {
+    let n = parents.len();
+    let (mut widths, mut merged) = (memory::filled(n, 1u32)?, memory::filled(n, false)?);
+    for j in (0..n).filter(|&j| parents[j] != NONE) {
+        let parent = parents[j] as usize;
+        let (width, border) = (u64::from(widths[j]), u64::from(counts[j]) - 1);
+        let rows = u64::from(widths[parent]) + u64::from(counts[parent]) - 1;
+        let cost = (width * (rows - border)).saturating_mul(ZERO_COST + rows / ROWS_PER_UNIT);
+        if cost <= FRONT_COST + border * border / 2 {
+            widths[parent] += widths[j];
+            merged[j] = true;
+        }
+    }
+    Ok((widths, merged))
+}

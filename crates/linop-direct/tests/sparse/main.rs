@@ -1,0 +1,9 @@
+//! The sparse factorisations, against dense ones and against residuals computed here.
+
+mod analysis;
+mod bad_input;
+mod large;
+mod orderings;
+mod properties;
+mod reuse;
+mod support;

@@ -1,0 +1,82 @@
+//! The orderings on their own.
+
+use crate::support::*;
+use linop_core::Reason;
+use linop_direct::sparse::{Analysis, Ordering, Permutation};
+use linop_sparse::ordering::{Graph, nested_dissection, reverse_cuthill_mckee};
+
+fn shuffle(n: usize) -> Permutation {
+    let mut order: Vec<_> = (0..n as u32).collect();
+    order.sort_by(|&i, &j| random::<f64>(5, i as usize, 0).total_cmp(&random(5, j as usize, 0)));
+    Permutation::new(order).unwrap()
+}
+
+#[test]
+fn cuthill_mckee_finds_the_band_of_a_shuffled_strip() {
+    let a = shuffle(1000).permute_symmetric(&poisson(&[5, 200])).unwrap();
+    let banded = reverse_cuthill_mckee(&Graph::new(&a).unwrap()).unwrap().permute_symmetric(&a).unwrap();
+    assert_eq!(banded.nnz(), a.nnz());
+    assert!(banded.triplet_iter().all(|(i, j, _)| i.abs_diff(j) <= 6));
+}
+
+#[test]
+fn dissection_beats_minimum_degree_on_shuffled_grids() {
+    for a in [poisson(&[150, 150]), poisson(&[24, 24, 24])] {
+        let a = shuffle(a.nrows()).permute_symmetric(&a).unwrap();
+        let [dissection, degree, automatic] = [Ordering::NestedDissection, Ordering::MinimumDegree, Ordering::Automatic]
+            .map(|ordering| Analysis::cholesky(&a, ordering).unwrap());
+        assert!(dissection.work() < 0.7 * degree.work(), "{dissection:?} {degree:?}");
+        assert_eq!(automatic.ordering(), &Ordering::NestedDissection);
+    }
+}
+
+#[test]
+fn dissection_is_the_same_on_any_number_of_threads() {
+    let graph = Graph::new(&poisson(&[200, 190])).unwrap();
+    let on = |threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| nested_dissection(&graph).unwrap())
+    };
+    assert!(on(1) == on(4));
+}
+
+#[test]
+fn every_ordering_takes_awkward_graphs() {
+    let with_edges = |n: usize, joined: &dyn Fn(usize, usize) -> bool| {
+        let pairs = (0..n * n).map(|k| (k / n, k % n)).filter(|&(i, j)| i == j || joined(i.min(j), i.max(j)));
+        assemble(n, n, pairs.map(|(i, j)| (i, j, if i == j { n as f64 } else { -1.0 })))
+    };
+    let graphs = [
+        with_edges(300, &|_, _| false),
+        with_edges(100, &|_, _| true),
+        with_edges(500, &|i, _| i == 0),
+        with_edges(500, &|i, j| i / 70 == j / 70),
+        with_edges(511, &|i, j| (j - 1) / 2 == i),
+        with_edges(200, &|i, j| (i + j) % 2 == 1),
+        with_edges(600, &|i, j| random::<f64>(6, i, j) > 0.99),
+    ];
+    for (a, ordering) in graphs.iter().flat_map(|a| ORDERINGS.map(|ordering| (a, ordering))) {
+        assert_solves(&mut *Method::Cholesky.factor(a, &Analysis::cholesky(a, ordering).unwrap()).unwrap(), a);
+    }
+}
+
+#[test]
+fn a_path_longer_than_the_distances_can_count_is_dissected() {
+    let n = 300_000;
+    assert!(Analysis::cholesky(&poisson(&[n]), Ordering::NestedDissection).unwrap().entries() < 3 * n as u64);
+}
+
+#[test]
+fn the_column_graph_joins_columns_that_share_a_row() {
+    let graph = Graph::of_columns(&assemble(2, 4, [(0, 0, 1.0), (0, 2, 1.0), (1, 2, 1.0), (1, 3, 1.0)])).unwrap();
+    assert_eq!([0, 1, 2, 3].map(|v| graph.neighbours(v)), [&[2][..], &[], &[0, 3], &[2]]);
+}
+
+#[test]
+fn a_wrong_permutation_is_refused() {
+    assert!(Permutation::new(vec![0, 0]).unwrap_err().message().contains("0 occurs twice"));
+    assert!(Permutation::new(vec![0, 2]).unwrap_err().message().contains("2 is out of range"));
+    assert_eq!(shuffle(3).permute_symmetric(&poisson(&[4])).unwrap_err().reason(), Reason::WrongSize);
+    let short = Analysis::cholesky(&poisson(&[4]), Ordering::Custom(shuffle(3)));
+    assert_eq!(short.unwrap_err().reason(), Reason::WrongSize);
+}
