@@ -64,8 +64,8 @@ pub(super) struct Plan {
 macro_rules! constructors {
     ($($(#[$doc:meta])* $name:ident: $kind:ident,)*) => {$(
         $(#[$doc])*
-        pub fn $name<T: Scalar>(a: &impl LinearOperator<Host<T>>, ordering: Ordering) -> Result<Self> {
-            Self::new(Kind::$kind, &*CsrMatrix::of(a)?, ordering)
+        pub fn $name<T: Scalar>(a: impl LinearOperator<Host<T>>, ordering: Ordering) -> Result<Self> {
+            Self::new(Kind::$kind, &*CsrMatrix::of(&a)?, ordering)
         }
     )*};
 }
@@ -101,8 +101,20 @@ impl Analysis {
             None => (elimination.entries(), elimination.work()),
         };
         let (fingerprint, stored) = (fingerprint(a), a.nnz());
-        let plan =
-            Plan { kind, shape, tree, schedule, matching, rows, requested, ordering, fingerprint, stored, entries, work };
+        let plan = Plan {
+            kind,
+            shape,
+            tree,
+            schedule,
+            matching,
+            rows,
+            requested,
+            ordering,
+            fingerprint,
+            stored,
+            entries,
+            work,
+        };
         let scalar_bytes = (size_of::<T>(), size_of::<T::Single>());
         Ok(Self { plan: Arc::new(plan), limit: None, single: false, scalar_bytes })
     }

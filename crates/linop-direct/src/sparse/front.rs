@@ -66,6 +66,9 @@ impl<T: Field> Turn<'_, T> {
         job.budget.grow(self.output, at.update + size * size)?;
         let update = &mut self.output[at.update..][..size * size];
         panel.finish(pivots, update);
+        if kind == Kind::Lu && pivots < k {
+            panels.copy_within(m * k..m * (k + pivots), m * pivots);
+        }
         for child in children {
             let rest = child.relative.partition_point(|&place| (place as usize) < own);
             scratch.map.clear();
@@ -120,24 +123,45 @@ impl<T: Field> Child<'_, T> {
     /// Adds what belongs to the front's fully summed rows and columns.
     fn add_summed(&self, kind: Kind, map: &[u32], (m, k): (usize, usize), l: &mut [T], u: &mut [T], threaded: bool) {
         let (size, summed) = (self.size, map.partition_point(|&place| (place as usize) < k));
-        for_columns(l, m, threaded, 0..summed, |j| map[j] as usize, |j, column| {
-            let first = if kind == Kind::Lu { 0 } else { j };
-            add(column, &map[first..], self.update[j * size..][first..size].iter());
-        });
+        for_columns(
+            l,
+            m,
+            threaded,
+            0..summed,
+            |j| map[j] as usize,
+            |j, column| {
+                let first = if kind == Kind::Lu { 0 } else { j };
+                add(column, &map[first..], self.update[j * size..][first..size].iter());
+            },
+        );
         if kind == Kind::Lu && summed < size {
-            for_columns(u, m, threaded, 0..summed, |i| map[i] as usize, |i, row| {
-                add(row, &map[summed..], self.update[i + summed * size..].iter().step_by(size));
-            });
+            for_columns(
+                u,
+                m,
+                threaded,
+                0..summed,
+                |i| map[i] as usize,
+                |i, row| {
+                    add(row, &map[summed..], self.update[i + summed * size..].iter().step_by(size));
+                },
+            );
         }
     }
 
     /// Adds the last rows and columns, which `map` places in the front's own update.
     fn add_rest(&self, kind: Kind, map: &[u32], update: &mut [T], len: usize, threaded: bool) {
         let skipped = self.size - map.len();
-        for_columns(update, len, threaded, 0..map.len(), |j| map[j] as usize, |j, column| {
-            let first = if kind == Kind::Lu { 0 } else { j };
-            add(column, &map[first..], self.update[(skipped + j) * self.size..][skipped + first..self.size].iter());
-        });
+        for_columns(
+            update,
+            len,
+            threaded,
+            0..map.len(),
+            |j| map[j] as usize,
+            |j, column| {
+                let first = if kind == Kind::Lu { 0 } else { j };
+                add(column, &map[first..], self.update[(skipped + j) * self.size..][skipped + first..self.size].iter());
+            },
+        );
     }
 }
 

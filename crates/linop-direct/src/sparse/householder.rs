@@ -134,9 +134,9 @@ impl<T: Field> Turn<'_, T> {
         let left = |store: Option<&Store<T>>, q: &Reflectors<T>, index: usize| {
             store.map_or(q, |store| &store.reflectors).rows(index).len()
         };
-        let firsts = self.children(&store.records).map(|child| {
-            &child.relative[..child.size.min(left(child.store, q, child.index) - child.record.pivots)]
-        });
+        let firsts = self
+            .children(&store.records)
+            .map(|child| &child.relative[..child.size.min(left(child.store, q, child.index) - child.record.pivots)]);
         let stair = plan.staircase(tree, self.front, firsts)?;
         let (k, m, h) = (own.len(), stair.len() - 1, stair[stair.len() - 1]);
 

@@ -1,16 +1,13 @@
 //! A sparse factorisation as the checked solve sees it: reuse of the analysis, precision, and what to try next.
 
 use super::multifrontal::factorize;
+use super::pivot::Pivoting;
 use super::substitute::Substitute;
 use super::{Analysis, Kind, Ordering};
 use crate::checked::{Factor, Op, Scale, Scaling, Trouble};
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Reason, Result, Scalar};
 
-/// The usual threshold for pivots: low, so that few are delayed, since refinement mends what growth there is.
-const RELAXED: f64 = 0.01;
-/// The highest threshold at which a Hermitian matrix is sure to have a pivot, with a margin for the complex sizes.
-const STRICT: f64 = 0.25;
 /// Factors of an equilibrated matrix that have grown beyond this are no proof that it is singular.
 const SUSPECT_GROWTH: f64 = 1e4;
 
@@ -45,15 +42,15 @@ impl<T: Scalar> Multifrontal<T> {
         (self.numeric, self.attempt) = (Numeric::None, attempt);
         self.numeric = match attempt {
             Attempt::Single => {
-                let factors = factorize(&self.analysis, &csr::map(a, T::cast::<T::Single>)?, RELAXED)?;
+                let factors = factorize(&self.analysis, &csr::map(a, T::cast::<T::Single>)?, Pivoting::Relaxed)?;
                 Numeric::Single(factors, memory::zeros(a.nrows().max(a.ncols()))?)
             }
-            Attempt::Relaxed => Numeric::Full(factorize(&self.analysis, a, RELAXED)?),
-            Attempt::Strict => Numeric::Full(factorize(&self.analysis, a, STRICT)?),
+            Attempt::Relaxed => Numeric::Full(factorize(&self.analysis, a, Pivoting::Relaxed)?),
+            Attempt::Strict => Numeric::Full(factorize(&self.analysis, a, Pivoting::Strict)?),
             Attempt::Orthogonal => {
                 let mut analysis = Analysis::new(Kind::Qr, a, Ordering::Automatic)?;
                 analysis.limit = self.analysis.limit;
-                Numeric::Full(factorize(&analysis, a, RELAXED)?)
+                Numeric::Full(factorize(&analysis, a, Pivoting::Relaxed)?)
             }
         };
         Ok(())
@@ -78,6 +75,7 @@ impl<T: Scalar> Factor<T> for Multifrontal<T> {
 
     fn factor(&mut self, a: &CsrMatrix<T>, _: &Scaling) -> Result<()> {
         let Analysis { plan, limit, single, .. } = self.analysis.clone();
+        // Nothing comes after the last attempt, and nothing can mend a failure of the analysis.
         (self.numeric, self.attempt) = (Numeric::None, Attempt::Orthogonal);
         if !plan.fits(a) {
             self.analysis = Analysis::new(plan.kind, a, plan.requested.clone())?;

@@ -3,6 +3,7 @@
 use super::analysis::{Plan, arrange};
 use super::budget::Budget;
 use super::householder::Reflectors;
+use super::pivot::Pivoting;
 use super::schedule::EXPORTS;
 use super::substitute::{Factors, Substitute};
 use super::{Analysis, Kind};
@@ -30,7 +31,7 @@ pub(super) struct Record {
 #[derive(Default)]
 pub(super) struct Store<T> {
     pub records: Vec<Record>,
-    /// For each front, the fully summed columns of L and then, for LU, those of Uᵀ. The diagonal holds reciprocals.
+    /// For each front, the eliminated columns of L and then, for LU, those of Uᵀ. The diagonal holds reciprocals.
     pub values: Vec<T>,
     /// For each front, the numbers of its fully summed rows and then, for LU, of its columns.
     pub names: Vec<u32>,
@@ -76,13 +77,18 @@ pub(super) struct Turn<'a, T> {
 }
 
 compiled! {
-    /// Factors `a`, which has the pattern that was analysed. A pivot must reach `threshold` times its column's largest.
-    pub(super) fn factorize<T>(analysis: &Analysis, a: &CsrMatrix<T>, threshold: f64) -> Result<Box<dyn Substitute<T>>> {
+    /// Factors `a`, which has the pattern that was analysed.
+    pub(super) fn factorize<T>(
+        analysis: &Analysis,
+        a: &CsrMatrix<T>,
+        pivoting: Pivoting,
+    ) -> Result<Box<dyn Substitute<T>>> {
         let plan = &*analysis.plan;
         let budget = Budget::new(analysis.limit, plan.memory(size_of::<T>()))?;
         let a = &*arrange(a, plan.matching.as_deref())?;
         let columns = (plan.kind == Kind::Lu).then(|| csr::transpose(a.pattern(), a.values(), |v| v)).transpose()?;
         let stores = plan.schedule.parts.iter().map(|_| OnceLock::new()).collect();
+        let threshold = pivoting.threshold(plan.kind);
         let stores = Job { plan, a, columns: columns.as_ref(), threshold, budget, stores }.run()?;
         Ok(Box::new(Factors::new(analysis.plan.clone(), stores)?))
     }
@@ -147,7 +153,7 @@ impl<T: Field> Job<'_, T> {
                 None => turn.eliminate(&mut store, scratch)?,
             };
             let rows = record.summed + tree.shape(front).1;
-            values += kind.sides() * rows * record.summed;
+            values += kind.sides() * rows * record.pivots;
             names += kind.sides() * record.summed;
             heights[buffer] += (rows - record.pivots).pow(2);
             for home in tree.children(front).map(|child| schedule.homes[child]).filter(|h| h.part as usize == index) {

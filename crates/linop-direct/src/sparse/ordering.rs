@@ -6,8 +6,8 @@ use crate::bridge::guarded;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
-use linop_core::{Error, Reason, Result};
 use linop_core::internal::{check_len, memory};
+use linop_core::{Error, Reason, Result};
 use linop_sparse::ordering::{Graph, Permutation, nested_dissection, reverse_cuthill_mckee};
 use std::fmt;
 
@@ -129,7 +129,8 @@ fn multilevel_dissection(graph: &Graph) -> Result<Permutation> {
     let (n, (offsets, neighbours)) = (graph.vertices(), graph.arrays());
     Budget::new(None, (n + neighbours.len()).saturating_mul(BYTES_PER_ITEM))?;
     let failed = |cause: String| {
-        Error::new(Reason::Breakdown, format!("multilevel dissection failed: {cause}")).with_advice("use another ordering")
+        Error::new(Reason::Breakdown, format!("multilevel dissection failed: {cause}"))
+            .with_advice("use another ordering")
     };
     let pattern = feral_metis::CscPattern::new(n, bytemuck::cast_slice(offsets), bytemuck::cast_slice(neighbours));
     let pattern = pattern.ok_or_else(|| failed("the graph was refused".into()))?;

@@ -5,8 +5,8 @@ use super::Kind;
 use super::multifrontal::Job;
 use super::pivot::invert_pair;
 use crate::bridge::{self, Field};
-use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::matmul::matmul_with_conj;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, Conj, MatMut, MatRef, Par};
@@ -105,7 +105,11 @@ impl<T: Field> Panel<'_, T> {
         if self.kind == Kind::Lu {
             let mut u = MatMut::from_column_major_slice_mut(self.u, m, k).transpose_mut();
             let (mut done, delayed) = u.rb_mut().get_mut(.., k..).split_at_row_mut(pivots);
-            solve_unit_lower_triangular_in_place(l.get(..pivots, ..), done.rb_mut(), self::par(self.threaded, m * k * k));
+            solve_unit_lower_triangular_in_place(
+                l.get(..pivots, ..),
+                done.rb_mut(),
+                self::par(self.threaded, m * k * k),
+            );
             subtract(update.rb_mut(), Accum::Replace, l.get(pivots.., ..), done.rb(), Conj::No, par);
             let mut waiting = update.get_mut(..k - pivots, ..);
             if pivots < k {
@@ -145,7 +149,14 @@ pub(super) fn par(threaded: bool, work: usize) -> Par {
 }
 
 /// C −= A B, or C = −A B.
-pub(super) fn subtract<T: Field>(c: MatMut<'_, T>, accum: Accum, a: MatRef<'_, T>, b: MatRef<'_, T>, conj: Conj, par: Par) {
+pub(super) fn subtract<T: Field>(
+    c: MatMut<'_, T>,
+    accum: Accum,
+    a: MatRef<'_, T>,
+    b: MatRef<'_, T>,
+    conj: Conj,
+    par: Par,
+) {
     matmul_with_conj(c, accum, a, Conj::No, b, conj, -T::one(), par);
 }
 

@@ -14,7 +14,29 @@ use std::ops::Range;
 
 /// LU keeps a diagonal pivot that reaches this share of the best candidate, since a swap of rows is slow and tends
 /// to cause delays later.
-const KEEP_DIAGONAL: f64 = 0.25;
+const KEEP_DIAGONAL: f64 = 0.5;
+
+/// The trade between delays and growth.
+#[derive(Clone, Copy)]
+pub(super) enum Pivoting {
+    Relaxed,
+    Strict,
+}
+
+impl Pivoting {
+    /// The share of its column's largest entry that a pivot must reach.
+    pub fn threshold(self, kind: Kind) -> f64 {
+        match (self, kind) {
+            // Low enough that few pivots are delayed; refinement mends what growth there is. LU has more candidates
+            // in a column than a symmetric factorisation, and can afford to ask for more.
+            (Self::Relaxed, Kind::Lu) => 0.1,
+            (Self::Relaxed, _) => 0.01,
+            (Self::Strict, Kind::Lu) => 1.0,
+            // A Hermitian matrix is sure to have a pivot up to 0.5, less a margin for the sizes of complex numbers.
+            (Self::Strict, _) => 0.25,
+        }
+    }
+}
 
 impl<T: Field> Panel<'_, T> {
     /// Eliminates what it can of a range of up-to-date columns, keeps the rest so, and returns where the rest begins.

@@ -14,15 +14,15 @@ macro_rules! sparse_solver {
 
         impl<T: Scalar> $name<T> {
             /// Orders, analyses and factors `a`. An operator without entries is materialised.
-            pub fn new(a: &impl LinearOperator<Host<T>>) -> Result<Self> {
-                let a = &*CsrMatrix::of(a)?;
+            pub fn new(a: impl LinearOperator<Host<T>>) -> Result<Self> {
+                let a = &*CsrMatrix::of(&a)?;
                 let analysis = Analysis::new(Kind::$kind, a, Ordering::Automatic)?;
                 Ok(Self { checked: Checked::factor(a, Multifrontal::new(analysis))? })
             }
 
             #[doc = concat!("Factors `a` by an [`Analysis::", $analyse, "`] of a matrix with the same pattern.")]
-            pub fn with_analysis(a: &impl LinearOperator<Host<T>>, analysis: &Analysis) -> Result<Self> {
-                let a = &*CsrMatrix::of(a)?;
+            pub fn with_analysis(a: impl LinearOperator<Host<T>>, analysis: &Analysis) -> Result<Self> {
+                let a = &*CsrMatrix::of(&a)?;
                 check_analysis(Kind::$kind, a, analysis)?;
                 Ok(Self { checked: Checked::factor(a, Multifrontal::new(analysis.clone()))? })
             }

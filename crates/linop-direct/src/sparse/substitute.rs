@@ -132,7 +132,11 @@ impl<T: Field> Fronts<T> {
         let (top, locals) = (self.plan.schedule.top(), Shared::new(locals));
         // SAFETY: each part is visited once, and has its own range.
         let run = |part: usize| sweep(part, unsafe { locals.slice(self.offsets[part]..self.offsets[part + 1]) });
-        if upward { parallel::tasks(top, &run) } else { run(top) }
+        if upward {
+            parallel::tasks(top, &run)
+        } else {
+            run(top)
+        }
         between();
         if upward { run(top) } else { parallel::tasks(top, &run) }
     }
@@ -143,7 +147,7 @@ impl<T: Field> Fronts<T> {
         let Plan { kind, tree, schedule, .. } = &*self.plan;
         let (store, s) = (&self.stores[part], schedule.parts[part].fronts[index] as usize);
         let (at, border) = (&store.records[index], &schedule.targets[tree.border_range(s)]);
-        let (k, len) = (at.summed, at.summed * (at.summed + border.len()));
+        let (k, len) = (at.summed, at.pivots * (at.summed + border.len()));
         let side = |side: usize| Side {
             values: &store.values[at.values + side * len..][..len],
             names: &store.names[at.names + side * k..][..k],

@@ -31,7 +31,10 @@ fn the_predicted_memory_is_enough_and_less_is_refused() {
         assert_solves(&mut *method.factor(&a, &analysis.clone().memory_limit(bytes)).unwrap(), &a);
         let tight = analysis.memory_limit(bytes - 1);
         let error = method.factor(&a, &tight).err().unwrap();
-        assert_eq!((error.reason(), error.message()), (Reason::OutOfMemory, tight.check_memory().unwrap_err().message()));
+        assert_eq!(
+            (error.reason(), error.message()),
+            (Reason::OutOfMemory, tight.check_memory().unwrap_err().message())
+        );
         assert!(tight.single_precision().memory() < bytes * 2 / 3);
     }
 }

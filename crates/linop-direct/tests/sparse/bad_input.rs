@@ -35,7 +35,8 @@ fn a_floating_membrane_is_singular() {
     }
     for method in METHODS {
         let error = failure(method, &a);
-        let named = error.reason() == Reason::Singular || (method, error.reason()) == (Method::Cholesky, Reason::NotDefinite);
+        let named =
+            error.reason() == Reason::Singular || (method, error.reason()) == (Method::Cholesky, Reason::NotDefinite);
         assert!(named && error.row().is_some(), "{method:?}: {error}");
     }
 }
@@ -58,7 +59,10 @@ fn cholesky_names_the_row_that_is_not_definite() {
 #[test]
 fn one_triangle_is_not_a_symmetric_matrix() {
     for a in [poisson(&[4, 4]).upper_triangle(), poisson(&[4, 4]).lower_triangle(), full(&[[2.0, 1.0], [0.5, 2.0]])] {
-        assert_eq!([Method::Cholesky, Method::Ldlt].map(|method| failure(method, &a).reason()), [Reason::NotSymmetric; 2]);
+        assert_eq!(
+            [Method::Cholesky, Method::Ldlt].map(|method| failure(method, &a).reason()),
+            [Reason::NotSymmetric; 2]
+        );
     }
 }
 
@@ -82,7 +86,9 @@ fn a_value_that_is_not_finite_is_named() {
 
 #[test]
 fn only_qr_takes_a_rectangle() {
-    METHODS[..3].iter().for_each(|&method| assert_eq!(failure(method, &full(&[[1.0, 2.0]])).reason(), Reason::WrongSize));
+    METHODS[..3]
+        .iter()
+        .for_each(|&method| assert_eq!(failure(method, &full(&[[1.0, 2.0]])).reason(), Reason::WrongSize));
 }
 
 #[test]

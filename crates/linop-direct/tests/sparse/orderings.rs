@@ -23,8 +23,9 @@ fn cuthill_mckee_finds_the_band_of_a_shuffled_strip() {
 fn dissection_beats_minimum_degree_on_shuffled_grids() {
     for a in [poisson(&[150, 150]), poisson(&[24, 24, 24])] {
         let a = shuffle(a.nrows()).permute_symmetric(&a).unwrap();
-        let [dissection, degree, automatic] = [Ordering::NestedDissection, Ordering::MinimumDegree, Ordering::Automatic]
-            .map(|ordering| Analysis::cholesky(&a, ordering).unwrap());
+        let [dissection, degree, automatic] =
+            [Ordering::NestedDissection, Ordering::MinimumDegree, Ordering::Automatic]
+                .map(|ordering| Analysis::cholesky(&a, ordering).unwrap());
         assert!(dissection.work() < 0.7 * degree.work(), "{dissection:?} {degree:?}");
         assert_eq!(automatic.ordering(), &Ordering::NestedDissection);
     }

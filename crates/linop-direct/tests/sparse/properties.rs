@@ -1,7 +1,7 @@
-//! Random matrices against nalgebra's SVD. The raw solves are compared, so that refinement hides nothing.
+//! Random matrices against nalgebra's dense QR. The raw solves are compared, so that refinement hides nothing.
 
 use crate::support::*;
-use linop_core::{Complex, CsrMatrix, DVector, Scalar};
+use linop_core::{Complex, CsrMatrix, DMatrix, DVector, Scalar};
 use proptest::prelude::*;
 
 /// A random pattern with about `fill` entries in a row, and values that suit the method. LDL gets mostly zeros on its
@@ -22,21 +22,35 @@ fn matrix<T: Scalar>(method: Method, rows: usize, cols: usize, fill: f64, seed: 
     assemble(rows, cols, (0..rows * cols).filter_map(|k| Some((k / cols, k % cols, entry(k / cols, k % cols)?))))
 }
 
-fn agrees_with_the_svd<T: Scalar>(method: Method, (rows, cols): (usize, usize), fill: f64, seed: u64, ordering: usize) {
+fn pseudo_inverse(a: DMatrix<C64>) -> Option<DMatrix<C64>> {
+    if a.nrows() < a.ncols() {
+        return pseudo_inverse(a.adjoint()).map(|inverse| inverse.adjoint());
+    }
+    let (q, r) = a.qr().unpack();
+    r.solve_upper_triangular(&q.adjoint())
+}
+
+fn agrees_with_dense_qr<T: Scalar>(
+    method: Method,
+    (rows, cols): (usize, usize),
+    fill: f64,
+    seed: u64,
+    ordering: usize,
+) {
     let a = matrix::<T>(method, rows, cols, fill, seed);
-    let svd = dense(&a).svd(true, true);
-    let condition = svd.singular_values.max() / svd.singular_values.min();
-    if condition * T::EPS > 1e-4 {
+    let Some(inverse) = pseudo_inverse(dense(&a)) else { return };
+    let condition = dense(&a).norm() * inverse.norm() / (rows.min(cols) as f64).sqrt();
+    if condition.is_nan() || condition * T::EPS > 1e-4 {
         return;
     }
-    let inverse = svd.pseudo_inverse(0.0).unwrap();
     let mut solver = method.factor(&a, &method.analyse(&a, ORDERINGS[ordering].clone()).unwrap()).unwrap();
     for (adjoint, inverse) in [(true, inverse.adjoint()), (false, inverse)] {
         let (b, mut x) = (vector::<T>(inverse.ncols()), vec![T::zero(); inverse.nrows()]);
-        if adjoint { solver.try_approximate_adjoint(&b, &mut x).unwrap() } else { solver.approximate(&b, &mut x) }.unwrap();
+        if adjoint { solver.try_approximate_adjoint(&b, &mut x).unwrap() } else { solver.approximate(&b, &mut x) }
+            .unwrap();
         let widen = |v: &[T]| DVector::from_iterator(v.len(), v.iter().map(|v| v.cast::<C64>()));
         let error = (widen(&x) - &inverse * widen(&b)).norm() / (inverse.norm() * widen(&b).norm());
-        // Threshold pivoting admits multipliers of 100, and a 2 × 2 pivot applies two of them.
+        // Threshold pivoting admits multipliers of up to 100, and they compound.
         let growth = if matches!(method, Method::Ldlt | Method::Lu) { 1e3 } else { 20.0 };
         assert!(error <= growth * T::EPS * condition, "error {error:e} at condition {condition:e}, adjoint: {adjoint}");
     }
@@ -45,34 +59,39 @@ fn agrees_with_the_svd<T: Scalar>(method: Method, (rows, cols): (usize, usize), 
 
 fn for_each_scalar(method: Method, shape: (usize, usize), fill: f64, seed: u32, ordering: usize) {
     let check = [
-        agrees_with_the_svd::<f32>,
-        agrees_with_the_svd::<f64>,
-        agrees_with_the_svd::<Complex<f32>>,
-        agrees_with_the_svd::<C64>,
+        agrees_with_dense_qr::<f32>,
+        agrees_with_dense_qr::<f64>,
+        agrees_with_dense_qr::<Complex<f32>>,
+        agrees_with_dense_qr::<C64>,
     ];
     check.iter().for_each(|check| check(method, shape, fill, seed.into(), ordering));
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 32, failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 64,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
-    fn cholesky_agrees_with_the_svd(n in 1..90usize, fill in 0.0..6.0, seed: u32, ordering in 0..ORDERINGS.len()) {
+    fn cholesky_agrees_with_dense_qr(n in 1..90usize, fill in 0.0..6.0, seed: u32, ordering in 0..ORDERINGS.len()) {
         for_each_scalar(Method::Cholesky, (n, n), fill, seed, ordering);
     }
 
     #[test]
-    fn ldlt_agrees_with_the_svd(n in 1..90usize, fill in 0.0..6.0, seed: u32, ordering in 0..ORDERINGS.len()) {
+    fn ldlt_agrees_with_dense_qr(n in 1..90usize, fill in 0.0..6.0, seed: u32, ordering in 0..ORDERINGS.len()) {
         for_each_scalar(Method::Ldlt, (n, n), fill, seed, ordering);
     }
 
     #[test]
-    fn lu_agrees_with_the_svd(n in 1..90usize, fill in 0.0..6.0, seed: u32, ordering in 0..ORDERINGS.len()) {
+    fn lu_agrees_with_dense_qr(n in 1..90usize, fill in 0.0..6.0, seed: u32, ordering in 0..ORDERINGS.len()) {
         for_each_scalar(Method::Lu, (n, n), fill, seed, ordering);
     }
 
     #[test]
-    fn qr_agrees_with_the_svd(
+    fn qr_agrees_with_dense_qr(
         shape in (1..90usize, 1..90usize), fill in 0.0..6.0, seed: u32, ordering in 0..ORDERINGS.len()
     ) {
         for_each_scalar(Method::Qr, shape, fill, seed, ordering);

@@ -51,7 +51,11 @@ fn single_precision_gives_way_on_a_hilbert_matrix() {
 fn lu_recovers_from_wilkinsons_growth() {
     for n in [60, 200, 1100] {
         let value = |i, j| if i == j || j == n - 1 { 1.0 } else { -1.0 };
-        let a = assemble(n, n, (0..n).flat_map(|i| (0..n).filter(move |&j| j <= i || j == n - 1).map(move |j| (i, j, value(i, j)))));
+        let a = assemble(
+            n,
+            n,
+            (0..n).flat_map(|i| (0..n).filter(move |&j| j <= i || j == n - 1).map(move |j| (i, j, value(i, j)))),
+        );
         let mut solver = Method::Lu.factor(&a, &Method::Lu.analyse(&a, Ordering::Natural).unwrap()).unwrap();
         let report = assert_solves(&mut *solver, &a);
         assert!(n == 60 || report.notes().any(|note| note.contains("QR")), "{report}");

@@ -49,7 +49,11 @@ impl Method {
     }
 }
 
-pub fn assemble<T: Scalar>(rows: usize, cols: usize, entries: impl IntoIterator<Item = (usize, usize, T)>) -> CsrMatrix<T> {
+pub fn assemble<T: Scalar>(
+    rows: usize,
+    cols: usize,
+    entries: impl IntoIterator<Item = (usize, usize, T)>,
+) -> CsrMatrix<T> {
     let mut coo = CooMatrix::new(rows, cols);
     entries.into_iter().for_each(|(i, j, value)| coo.push(i, j, value));
     CsrMatrix::from(&coo)
@@ -61,7 +65,11 @@ pub fn full<const N: usize>(rows: &[[f64; N]]) -> CsrMatrix<f64> {
 }
 
 /// The matrix of a grid, with `diagonal(i)` in row i and `coupling(i, j)` between neighbours.
-pub fn grid<T: Scalar>(sides: &[usize], diagonal: impl Fn(usize) -> T, coupling: impl Fn(usize, usize) -> T) -> CsrMatrix<T> {
+pub fn grid<T: Scalar>(
+    sides: &[usize],
+    diagonal: impl Fn(usize) -> T,
+    coupling: impl Fn(usize, usize) -> T,
+) -> CsrMatrix<T> {
     let n = sides.iter().product();
     let mut entries: Vec<_> = (0..n).map(|i| (i, i, diagonal(i))).collect();
     let mut stride = 1;
