@@ -136,7 +136,7 @@ fn indices_of_every_length_are_exact() {
 fn a_file_of_many_blocks_keeps_its_entries_and_its_line_numbers() {
     let n = 400_000;
     let line = |k: usize| {
-        format!("{} {} {k}\r\n{}", k * 7 % n + 1, k * 7 % n / 2 + 1, if k % 1000 == 0 { "%\r\n" } else { "" })
+        format!("{} {} {k}\r\n{}", k * 7 % n + 1, k * 7 % n / 2 + 1, if k.is_multiple_of(1000) { "%\r\n" } else { "" })
     };
     let text = format!("matrix coordinate real symmetric|{n} {n} {n}|{}", (0..n).map(line).collect::<String>());
     let a = read(&text).unwrap().into_sparse::<f64>().unwrap();
