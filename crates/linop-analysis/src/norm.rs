@@ -1,0 +1,75 @@
+//! Matrix norms.
+
+use crate::map::{self, SEED};
+use crate::spectrum::settled;
+use crate::{Spectrum, lanczos};
+use linop_core::internal::{check_finite, csr, kernels, memory};
+use linop_core::operator::Entries;
+use linop_core::{HasAdjoint, HasEntries, Host, Result, Scalar, Space};
+use std::borrow::{Borrow, BorrowMut};
+
+/// The entries of an operator, which must be finite.
+pub(crate) fn finite_entries<T: Scalar>(a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<Entries<'_, T>> {
+    match a.to_entries()? {
+        Entries::Dense(a) => check_finite("the matrix", a.as_slice()).map(|()| Entries::Dense(a)),
+        other => other.into_csr().and_then(|a| csr::check_finite(&a).map(|()| Entries::Sparse(a))),
+    }
+}
+
+/// The largest sum of magnitudes along a row, or along a column.
+fn largest_sum<T: Scalar>(a: &(impl HasEntries<Host<T>> + ?Sized), of_rows: bool) -> Result<f64> {
+    let mut sums = memory::zeros::<f64>(if of_rows { a.range() } else { a.domain() }.dim())?;
+    let mut add = |i: usize, j: usize, value: T| sums[if of_rows { i } else { j }] += value.magnitude();
+    match finite_entries(a)? {
+        Entries::Dense(a) => (0..a.ncols()).for_each(|j| (0..a.nrows()).for_each(|i| add(i, j, a[(i, j)]))),
+        other => other.into_csr()?.triplet_iter().for_each(|(i, j, &value)| add(i, j, value)),
+    }
+    Ok(sums.into_iter().fold(0.0, f64::max))
+}
+
+/// ‖A‖₁, the largest sum of magnitudes in a column.
+pub fn norm_1<T: Scalar>(a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<f64> {
+    largest_sum(a, false)
+}
+
+/// ‖A‖∞, the largest sum of magnitudes in a row.
+pub fn norm_inf<T: Scalar>(a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<f64> {
+    largest_sum(a, true)
+}
+
+/// The root of the sum of the squared magnitudes, even where the squares overflow or vanish.
+pub fn norm_frobenius<T: Scalar>(a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<f64> {
+    Ok(match finite_entries(a)? {
+        Entries::Dense(a) => kernels::norm(a.as_slice()),
+        other => kernels::norm(other.into_csr()?.values()),
+    })
+}
+
+/// ‖A‖₂, the largest singular value, to six digits or more (five in single precision), by Lanczos's method on AᴴA.
+///
+/// # Example
+/// ```
+/// let a = linop_core::DMatrix::from_row_slice(1, 2, &[3e200, 4e200]);
+/// assert!((linop_analysis::norm_2(&a)? / 5e200 - 1.0).abs() < 1e-14);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+pub fn norm_2<S: Space>(a: &(impl HasAdjoint<S> + ?Sized)) -> Result<f64> {
+    let (domain, range) = (a.domain(), a.range());
+    let (mut x, mut r) = (map::vector(&domain)?, map::vector(&range)?);
+    domain.randomize(SEED, x.borrow_mut());
+    let local = a.apply(x.borrow(), r.borrow_mut());
+    // AᴴA is divided by the square of this rough norm, which might itself overflow.
+    let unit = map::norm(&range, local, r.borrow())? / (domain.dim() as f64).sqrt();
+    if unit == 0.0 || domain.dim() == 0 {
+        return Ok(0.0);
+    }
+    let mut normal = |x: &S::Vector, y: &mut S::Vector| {
+        let forward = a.apply(x, r.borrow_mut());
+        map::divide(&range, unit, r.borrow_mut());
+        let back = a.apply_adjoint(r.borrow(), y);
+        map::divide(&domain, unit, y);
+        forward.and(back)
+    };
+    let ends = lanczos::extremes(&Spectrum::accurate().rtol(1e-6), &domain, &mut normal, None, false)?;
+    settled("2-norm", unit * ends.max().sqrt(), ends.steps(), ends.is_converged())
+}
