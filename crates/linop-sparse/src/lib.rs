@@ -1,3 +1,18 @@
-//! Packed sparse storage, sparse products, orderings, colourings and scalings.
+//! Sparse matrices made fast: construction, packed storage, and orderings.
+//!
+//! [`from_triplets`], [`from_csr`] and [`from_csc`] make a nalgebra-sparse `CsrMatrix` from raw arrays. [`Packed`]
+//! copies one into the storage in which its products are fastest.
 
+mod assemble;
 pub mod ordering;
+mod packed;
+mod triangular;
+
+pub use assemble::{Base, from_csc, from_csr, from_triplets};
+pub use packed::{Layout, Packed};
+
+/// What the other linop crates share. Not for users: anything here may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::triangular::{Factored, Ldu, diagonal_places, with_diagonal};
+}

@@ -15,6 +15,24 @@ pub fn simd<R>(f: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(f)
 }
 
+/// yᵢ = f(i, yᵢ). Eight are computed before any is stored, so the compiler uses SIMD without having to prove, or
+/// to test at run time, that y overlaps nothing that `f` reads.
+#[inline(always)]
+pub fn for_each_lane<T: Copy>(y: &mut [T], f: impl Fn(usize, T) -> T) {
+    let (whole, tail) = y.as_chunks_mut::<8>();
+    let done = 8 * whole.len();
+    for (k, y) in whole.iter_mut().enumerate() {
+        let mut new = *y;
+        for lane in 0..8 {
+            new[lane] = f(8 * k + lane, new[lane]);
+        }
+        *y = new;
+    }
+    for (i, y) in tail.iter_mut().enumerate() {
+        *y = f(done + i, *y);
+    }
+}
+
 /// y = Σ αₖxₖ + βy, where β = 0 does not read y.
 pub fn combine<T: Scalar, const K: usize>(alphas: [T; K], xs: [&[T]; K], beta: T, y: &mut [T]) {
     #[inline(always)]

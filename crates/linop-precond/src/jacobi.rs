@@ -1,0 +1,104 @@
+//! Diagonal scaling.
+
+use linop_core::internal::parallel::Split;
+use linop_core::internal::{check_same_shape, check_square, memory, shape};
+use linop_core::nalgebra::ComplexField;
+use linop_core::{Coordinates, Error, HasDiagonal, Host, LinearOperator, Preconditioner, Reason, Result, Scalar};
+use num_traits::{One, Zero};
+use std::borrow::Borrow;
+
+/// Divides by the operator's diagonal.
+///
+/// It undoes a bad scaling of the rows at almost no cost, and works in any space whose vectors are lists of numbers.
+///
+/// # Example
+/// ```
+/// use linop_core::{DMatrix, Preconditioner};
+/// use linop_precond::Jacobi;
+///
+/// let a = DMatrix::from_row_slice(2, 2, &[4.0, 1.0, 1.0, 2.0]);
+/// let mut z = [0.0; 2];
+/// Jacobi::new(&a)?.apply(&[1.0, 1.0], &mut z)?;
+/// assert_eq!(z, [0.25, 0.5]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+///
+/// # Cost
+/// One multiplication for each unknown. Stores one vector, and another for complex numbers.
+///
+/// # Errors
+/// [`Reason::ZeroPivot`], with the row, when a diagonal entry is zero or not stored.
+pub struct Jacobi<S: Coordinates = Host<f64>> {
+    space: S,
+    inverse: S::Owned,
+    /// For the adjoint, if the scalars are complex.
+    conjugate: Option<S::Owned>,
+}
+
+impl<S: Coordinates> Jacobi<S> {
+    /// The preconditioner for this operator.
+    pub fn new(a: &(impl HasDiagonal<S> + ?Sized)) -> Result<Self> {
+        check_square("the Jacobi preconditioner", shape(a))?;
+        let space = a.domain();
+        space.agree(a.to_diagonal().and_then(|diagonal| Self::invert(space.clone(), diagonal)))
+    }
+
+    fn invert(space: S, mut diagonal: Vec<S::Scalar>) -> Result<Self> {
+        let split = Split::new(diagonal.len(), 4 * size_of::<S::Scalar>());
+        let is_unusable = |d: S::Scalar| !(d.is_finite() && S::Scalar::one().over(d).is_finite());
+        if let Some(i) = split.find(|mut at| at.find(|&i| is_unusable(diagonal[i]))) {
+            let (d, row) = (diagonal[i], space.first_index() + i);
+            let error = if d.is_finite() {
+                let size = if d.is_zero() { "zero or not stored" } else { "too small to divide by" };
+                Error::new(Reason::ZeroPivot, format!("the diagonal entry of row {row} is {size}"))
+                    .with_advice("reorder the rows, or use an incomplete LU factorisation")
+            } else {
+                Error::new(Reason::NotFinite, format!("the diagonal entry of row {row} is {d}"))
+            };
+            return Err(error.with_row(row));
+        }
+        split.for_each_mut(&mut diagonal, |_, part| part.iter_mut().for_each(|d| *d = S::Scalar::one().over(*d)));
+        let conjugates = || memory::collect(diagonal.iter().map(|d| d.conjugate()));
+        let conjugate = S::Scalar::IS_COMPLEX.then(|| space.upload(conjugates()?)).transpose()?;
+        Ok(Self { inverse: space.upload(diagonal)?, conjugate, space })
+    }
+
+    fn check(&self, r: &S::Vector, z: &S::Vector) -> Result<()> {
+        self.space.check(r).and_then(|()| self.space.check(z))
+    }
+}
+
+impl<S: Coordinates> std::fmt::Debug for Jacobi<S> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Jacobi").field("dim", &self.space.dim()).finish_non_exhaustive()
+    }
+}
+
+impl<S: Coordinates> Preconditioner<S> for Jacobi<S> {
+    fn apply(&mut self, r: &S::Vector, z: &mut S::Vector) -> Result<()> {
+        self.check(r, z).map(|()| self.space.multiply(self.inverse.borrow(), r, z))
+    }
+
+    fn apply_dot(&mut self, _: &S, r: &S::Vector, z: &mut S::Vector) -> Result<S::Partial> {
+        self.check(r, z).map(|()| self.space.multiply_dot(self.inverse.borrow(), r, z))
+    }
+
+    fn try_adjoint(&mut self, r: &S::Vector, z: &mut S::Vector) -> Option<Result<()>> {
+        let inverse = self.conjugate.as_ref().unwrap_or(&self.inverse);
+        Some(self.check(r, z).map(|()| self.space.multiply(inverse.borrow(), r, z)))
+    }
+
+    fn update(&mut self, a: &dyn LinearOperator<S>) -> Result<()> {
+        check_same_shape((self.space.dim(), self.space.dim()), shape(a))?;
+        *self = Self::new(a)?;
+        Ok(())
+    }
+
+    fn dim(&self) -> Option<usize> {
+        Some(self.space.dim())
+    }
+
+    fn name(&self) -> &'static str {
+        "jacobi"
+    }
+}

@@ -1,0 +1,238 @@
+//! Storage by diagonals, in which what repeats is kept once.
+//!
+//! The rows are cut into bands, and each band has, for each diagonal, the place of its *stretch* of values in one
+//! pool. Stretches may overlap there. So a stencil with constant coefficients shrinks to a few stretches that stay
+//! in the cache, and the lower diagonals of a symmetric matrix point into the upper ones, which were read just before.
+
+use super::Storage;
+use linop_core::internal::parallel::{Shared, tasks};
+use linop_core::internal::{csr, kernels, memory};
+use linop_core::{CsrMatrix, Result, Scalar};
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// The most diagonals: enough for five unknowns at each node of a 27-point stencil.
+pub(super) const MOST: usize = 256;
+/// The rows of a band. A stretch is then a page of `f64`, and the band's part of y stays in the first cache.
+const BAND: usize = 512;
+/// The diagonals in one pass over a band. Each needs two pointers, and there are about sixteen registers.
+const GROUP: usize = 7;
+/// The gap between neighbours in the pool, without which all the streams would fall into one set of the cache.
+const SKEW: usize = 24;
+/// A diagonal is kept as distinct stretches if that saves this factor, which is more than mirroring could.
+const WORTH_SHARING: usize = 3;
+
+pub(super) struct Diagonals<T> {
+    cols: usize,
+    offsets: Vec<isize>,
+    /// For each band and then each diagonal, where its stretch begins in the pool.
+    places: Vec<usize>,
+    pool: Vec<T>,
+}
+
+/// The sorted offsets j − i of the entries, unless there are more than `most` of them.
+pub(super) fn offsets<T: Scalar>(a: &CsrMatrix<T>, most: usize) -> Option<Vec<isize>> {
+    let too_many = AtomicBool::new(false);
+    let parts = csr::split_rows::<()>(a.nrows(), a.nnz()).map(|at| {
+        let mut found: Vec<isize> = Vec::new();
+        for i in at.take_while(|_| !too_many.load(Relaxed)) {
+            let mut k = 0;
+            for &j in csr::row(a, i).0 {
+                let offset = j.wrapping_sub(i) as isize;
+                while found.get(k).is_some_and(|&known| known < offset) {
+                    k += 1;
+                }
+                if found.get(k) != Some(&offset) {
+                    if found.len() == most {
+                        too_many.store(true, Relaxed);
+                        break;
+                    }
+                    found.insert(k, offset);
+                }
+                k += 1;
+            }
+        }
+        found
+    });
+    let mut all = parts.concat();
+    all.sort_unstable();
+    all.dedup();
+    (!too_many.into_inner() && all.len() <= most).then_some(all)
+}
+
+/// For each band, the first band with the same stretch of this diagonal, or `None` if too few repeat.
+fn repeats<T: Scalar>(diagonal: &[T]) -> Option<Vec<usize>> {
+    let stretches = diagonal.as_chunks::<BAND>().0;
+    // The sum with these weights tells most stretches apart, and a comparison settles it.
+    let weights: [T; BAND] = std::array::from_fn(|k| linop_core::internal::uniform(0, k as u64));
+    let (mut seen, mut distinct) = (HashMap::new(), 0);
+    let firsts = stretches.iter().enumerate().map(|(band, stretch)| {
+        let first = *seen.entry(kernels::dot(&weights, stretch).re().to_bits()).or_insert(band);
+        let first = if bytes(&stretches[first]) == bytes(stretch) { first } else { band };
+        distinct += usize::from(first == band);
+        (distinct * WORTH_SHARING <= stretches.len()).then_some(first)
+    });
+    firsts.collect()
+}
+
+fn bytes<T: Scalar>(values: &[T]) -> &[u8] {
+    bytemuck::cast_slice(values)
+}
+
+impl<T: Scalar> Diagonals<T> {
+    /// `None` if an entry lies on none of these diagonals.
+    pub(super) fn new(a: &CsrMatrix<T>, offsets: &[isize]) -> Result<Option<Self>> {
+        let (count, rows) = (offsets.len(), a.nrows());
+        let stride = rows.next_multiple_of(BAND) + SKEW;
+        let mut whole = memory::zeros::<T>(stride.saturating_mul(count))?;
+        let shared = Shared::new(&mut whole);
+        let stray = csr::split_rows::<T>(rows, a.nnz()).find(|mut at| {
+            at.find(|&i| {
+                let ((columns, values), mut k) = (csr::row(a, i), 0);
+                columns.iter().zip(values).any(|(&j, &value)| {
+                    let Some(skipped) = offsets[k..].iter().position(|&o| o == j.wrapping_sub(i) as isize) else {
+                        return true;
+                    };
+                    k += skipped + 1;
+                    // SAFETY: diagonal k − 1 exists, i is below the stride, and only this part has row i.
+                    unsafe { *shared.as_ptr().add((k - 1) * stride + i) = value };
+                    false
+                })
+            })
+        });
+        if stray.is_some() { Ok(None) } else { Self::compress(whole, stride, offsets, (rows, a.ncols())).map(Some) }
+    }
+
+    fn compress(whole: Vec<T>, stride: usize, offsets: &[isize], (rows, cols): (usize, usize)) -> Result<Self> {
+        let (count, bands) = (offsets.len(), rows.div_ceil(BAND));
+        let diagonal = |k: usize| &whole[k * stride..][..bands * BAND];
+        let mut forms = vec![(None, None); count];
+        let slots = Shared::new(&mut forms);
+        tasks(count, &|k| {
+            let shift = offsets[k].unsigned_abs().min(rows);
+            let is_equal = |&upper: &usize| diagonal(k)[shift..rows] == diagonal(upper)[..rows - shift];
+            let mirror = offsets.binary_search(&-offsets[k]).ok().filter(|&upper| upper > k).filter(is_equal);
+            // SAFETY: only task k touches slot k.
+            unsafe { slots.slice(k..k + 1)[0] = (repeats(diagonal(k)), mirror) };
+        });
+
+        // Upper diagonals come first, so that a mirror finds its original placed.
+        let (mut places, mut copies, mut len) = (memory::zeros::<usize>(bands * count)?, Vec::new(), 0);
+        let mut keep = |from: usize, size: usize| {
+            copies.push((from, len, size));
+            len += size + SKEW;
+            len - size - SKEW
+        };
+        for k in (0..count).rev() {
+            let start = match &forms[k] {
+                (Some(firsts), _) => {
+                    for (band, &first) in firsts.iter().enumerate() {
+                        places[band * count + k] = if first == band {
+                            keep(k * stride + band * BAND, BAND)
+                        } else {
+                            places[first * count + k]
+                        };
+                    }
+                    continue;
+                }
+                // This may point before the original, but only for rows in which the diagonal has no column.
+                (None, Some(upper)) if forms[*upper].0.is_none() => places[*upper].wrapping_add_signed(offsets[k]),
+                _ => keep(k * stride, bands * BAND),
+            };
+            (0..bands).for_each(|band| places[band * count + k] = start.wrapping_add(band * BAND));
+        }
+        let mut pool = memory::zeros(len)?;
+        let shared = Shared::new(&mut pool);
+        tasks(copies.len(), &|c| {
+            let (from, to, size) = copies[c];
+            // SAFETY: `keep` hands out disjoint places.
+            unsafe { shared.slice(to..to + size) }.copy_from_slice(&whole[from..][..size]);
+        });
+        Ok(Self { cols, offsets: offsets.to_vec(), places, pool })
+    }
+
+    /// The rows of `at`, all in one band, in which diagonal k has a column; and its values and x for them.
+    #[inline(always)]
+    fn stretch<'a>(&'a self, k: usize, at: &Range<usize>, x: &'a [T]) -> Option<(Range<usize>, &'a [T], &'a [T])> {
+        let offset = self.offsets[k];
+        let rows =
+            at.start.max(0usize.saturating_add_signed(-offset))..at.end.min(self.cols.saturating_add_signed(-offset));
+        (!rows.is_empty()).then(|| {
+            let place = self.places[at.start / BAND * self.offsets.len() + k].wrapping_add(rows.start % BAND);
+            let x = &x[rows.start.wrapping_add_signed(offset)..][..rows.len()];
+            (rows.start - at.start..rows.end - at.start, &self.pool[place..][..rows.len()], x)
+        })
+    }
+}
+
+/// y = Σ vₖxₖ element by element, added to the old y unless `fresh`.
+fn accumulate<T: Scalar>(terms: &[(&[T], &[T])], fresh: bool, y: &mut [T]) {
+    #[inline(always)]
+    fn pass<T: Scalar, const K: usize>(terms: &[(&[T], &[T])], fresh: bool, y: &mut [T]) {
+        let terms: [_; K] = std::array::from_fn(|k| (&terms[k].0[..y.len()], &terms[k].1[..y.len()]));
+        // SAFETY: every slice was cut to the length of y.
+        let term = |k: usize, i: usize| unsafe { *terms[k].0.get_unchecked(i) * *terms[k].1.get_unchecked(i) };
+        let sum = |i: usize| (1..K).fold(term(0, i), |sum, k| sum + term(k, i));
+        kernels::for_each_lane(
+            y,
+            #[inline(always)]
+            |i, old| if fresh { sum(i) } else { old + sum(i) },
+        );
+    }
+    kernels::simd(
+        #[inline(always)]
+        || match terms.len() {
+            0 if fresh => y.fill(T::zero()),
+            0 => {}
+            1 => pass::<T, 1>(terms, fresh, y),
+            2 => pass::<T, 2>(terms, fresh, y),
+            3 => pass::<T, 3>(terms, fresh, y),
+            4 => pass::<T, 4>(terms, fresh, y),
+            5 => pass::<T, 5>(terms, fresh, y),
+            6 => pass::<T, 6>(terms, fresh, y),
+            _ => pass::<T, GROUP>(terms, fresh, y),
+        },
+    )
+}
+
+impl<T: Scalar> Storage<T> for Diagonals<T> {
+    fn unit(&self) -> usize {
+        BAND
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&*self.places) + size_of_val(&*self.pool)
+    }
+
+    // A row moves x, y and one value for each diagonal that is stored whole.
+    fn multiply(&self, at: Range<usize>, x: &[T], y: &mut [T]) {
+        for (start, y) in at.step_by(BAND).zip(y.chunks_mut(BAND)) {
+            let at = start..start + y.len();
+            let (mut group, mut size, mut fresh) = ([(&[][..], &[][..]); GROUP], 0, true);
+            for (rows, values, x) in (0..self.offsets.len()).filter_map(|k| self.stretch(k, &at, x)) {
+                let is_whole = rows.len() == y.len();
+                if is_whole {
+                    group[size] = (values, x);
+                    size += 1;
+                }
+                if size == GROUP || !is_whole {
+                    accumulate(&group[..size], fresh, y);
+                    (size, fresh) = (0, false);
+                }
+                if !is_whole {
+                    accumulate(&[(values, x)], false, &mut y[rows]);
+                }
+            }
+            accumulate(&group[..size], fresh, y);
+        }
+    }
+
+    fn visit(&self, i: usize, f: &mut dyn FnMut(usize, T)) {
+        for (&offset, place) in self.offsets.iter().zip(&self.places[i / BAND * self.offsets.len()..]) {
+            if let Some(j) = i.checked_add_signed(offset).filter(|&j| j < self.cols) {
+                f(j, self.pool[place.wrapping_add(i % BAND)]);
+            }
+        }
+    }
+}

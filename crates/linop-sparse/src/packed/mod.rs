@@ -1,0 +1,242 @@
+//! A sparse matrix in the storage that suits it.
+//!
+//! A product is bound by memory traffic, so the layout that moves the fewest bytes is chosen.
+
+mod blocks;
+mod diagonals;
+mod rows;
+mod slices;
+
+use blocks::Blocks;
+use diagonals::Diagonals;
+use linop_core::internal::parallel::Split;
+use linop_core::internal::{check_len, check_product, check_same_shape, csr, kernels, memory, required, shape};
+use linop_core::operator::Entries;
+use linop_core::{CsrMatrix, Error, HasAdjoint, HasDiagonal, HasEntries, Host, LinearOperator, Reason, Result, Scalar};
+use rows::Rows;
+pub(crate) use rows::row_product;
+use slices::Slices;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+/// The ways in which a [`Packed`] matrix is stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Layout {
+    /// Whole diagonals and no indices, for grids. Equal stretches of a diagonal, and the mirrored diagonals of a
+    /// symmetric matrix, are stored once.
+    Diagonals,
+    /// Dense square blocks of this size, from 2 to 6, with one index each: for several unknowns at a node.
+    Blocks(usize),
+    /// Slices of eight rows padded to one length, for short rows of similar lengths.
+    Slices,
+    /// Compressed rows with 32-bit indices.
+    Rows,
+}
+
+/// What a layout must do.
+trait Storage<T>: Send + Sync {
+    /// The number of rows that are multiplied together.
+    fn unit(&self) -> usize;
+    fn bytes(&self) -> usize;
+    /// The rows `at` of A x. They begin at a multiple of the unit, and x has the matrix's number of columns.
+    fn multiply(&self, at: Range<usize>, x: &[T], y: &mut [T]);
+    /// Visits what is stored for row i, padding too, by rising column.
+    fn visit(&self, i: usize, f: &mut dyn FnMut(usize, T));
+}
+
+/// A copy of a sparse matrix, stored for fast products on threads and SIMD.
+///
+/// Packing takes about as long as a few products with the CsrMatrix, so it pays in any solve that needs more than a few steps. Stored
+/// zeros are not kept, and a layout may pad with zeros, so a NaN in x can reach rows that have no entry for it.
+///
+/// # Example
+/// ```
+/// use linop_core::LinearOperator;
+/// use linop_sparse::{Layout, Packed, from_triplets};
+///
+/// let a = from_triplets(100, 100, (0..99).flat_map(|i| [(i, i, 2.0), (i, i + 1, -1.0)]))?;
+/// let packed = Packed::new(&a)?;
+/// assert_eq!(packed.layout(), Layout::Diagonals);
+/// let mut y = [0.0; 100];
+/// packed.apply(&[1.0; 100], &mut y)?;
+/// assert_eq!((y[0], y[99]), (1.0, 0.0));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+pub struct Packed<T: Scalar = f64> {
+    shape: (usize, usize),
+    layout: Layout,
+    /// The diagonals that hold entries, if those are the layout.
+    offsets: Vec<isize>,
+    storage: Box<dyn Storage<T>>,
+    split: Split,
+    /// Packed on first use: scattering the rows instead could not run on threads.
+    adjoint: OnceLock<Box<Self>>,
+}
+
+/// Slices beat rows, whose short loops end unpredictably, as long as they store at most this much more.
+const SLICE_PADDING: f64 = 1.25;
+/// Past this mean length, the loop over a row is efficient by itself.
+const LONG_ROW: usize = 48;
+
+impl<T: Scalar> Packed<T> {
+    /// Packs a matrix in the layout that moves the fewest bytes.
+    ///
+    /// # Errors
+    /// An entry that is not finite, or more than 2³² − 1 columns.
+    pub fn new(a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<Self> {
+        Self::choose(&*a.to_entries()?.into_csr()?)
+    }
+
+    /// Packs a matrix in the given layout.
+    ///
+    /// # Errors
+    /// Those of [`new`](Self::new), a block size that does not divide both dimensions, or entries on more than 256
+    /// diagonals.
+    pub fn with_layout(a: &(impl HasEntries<Host<T>> + ?Sized), layout: Layout) -> Result<Self> {
+        let a = a.to_entries()?.into_csr()?;
+        let offsets = match layout {
+            Layout::Diagonals => diagonals::offsets(&a, diagonals::MOST).ok_or_else(|| {
+                Error::new(Reason::InvalidInput, format!("the entries lie on more than {} diagonals", diagonals::MOST))
+            })?,
+            _ => Vec::new(),
+        };
+        Self::pack(&a, layout, offsets)
+    }
+
+    /// The layout in use.
+    pub fn layout(&self) -> Layout {
+        self.layout
+    }
+
+    /// The bytes of values and indices that are stored.
+    pub fn bytes(&self) -> usize {
+        self.storage.bytes()
+    }
+
+    fn choose(a: &CsrMatrix<T>) -> Result<Self> {
+        let (value, index) = (size_of::<T>(), size_of::<u32>());
+        let plain = a.nnz() * (value + index) + a.nrows() * size_of::<usize>();
+        // Diagonals need no gathering of x and often shrink further, so they are taken whenever they beat plain rows.
+        let most = (plain / (a.nrows() * value).max(1)).min(diagonals::MOST);
+        if let Some(offsets) = diagonals::offsets(a, most) {
+            return Self::pack(a, Layout::Diagonals, offsets);
+        }
+        let blocked =
+            blocks::SIZES.filter_map(|size| Some((blocks::estimate(a, size)? * (size * size * value + index), size)));
+        let layout = match blocked.min() {
+            Some((bytes, size)) if bytes < a.nnz() * (value + index) => Layout::Blocks(size),
+            _ if a.nnz() <= LONG_ROW * a.nrows() && slices::slots(a) as f64 <= SLICE_PADDING * a.nnz() as f64 => {
+                Layout::Slices
+            }
+            _ => Layout::Rows,
+        };
+        Self::pack(a, layout, Vec::new())
+    }
+
+    fn pack(a: &CsrMatrix<T>, layout: Layout, offsets: Vec<isize>) -> Result<Self> {
+        if u32::try_from(a.ncols()).is_err() {
+            return Err(Error::new(Reason::Unsupported, format!("{} columns do not fit 32-bit indices", a.ncols()))
+                .with_advice("use the CsrMatrix itself as the operator"));
+        }
+        csr::check_finite(a)?;
+        let storage: Box<dyn Storage<T>> = match layout {
+            Layout::Diagonals => match Diagonals::new(a, &offsets)? {
+                Some(diagonals) => Box::new(diagonals),
+                None => return Self::choose(a),
+            },
+            Layout::Blocks(size) => Box::new(Blocks::new(a, size)?),
+            Layout::Slices => Box::new(Slices::new(a)?),
+            Layout::Rows => Box::new(Rows::new(a)?),
+        };
+        let split = Split::new(a.nrows(), (a.nnz() / a.nrows().max(1) + 2) * size_of::<T>()).aligned(storage.unit());
+        Ok(Self { shape: (a.nrows(), a.ncols()), layout, offsets, storage, split, adjoint: OnceLock::new() })
+    }
+
+    fn unpack(&self) -> Result<CsrMatrix<T>> {
+        let mut a = csr::Builder::new(self.shape.0, self.shape.0)?;
+        for i in 0..self.shape.0 {
+            let mut pushed = Ok(());
+            self.storage.visit(i, &mut |j, value| {
+                if !value.is_zero() && pushed.is_ok() {
+                    pushed = a.push(j, value);
+                }
+            });
+            pushed?;
+            a.end_row();
+        }
+        a.finish(self.shape.1)
+    }
+
+    fn packed_adjoint(&self) -> Result<&Self> {
+        if let Some(adjoint) = self.adjoint.get() {
+            return Ok(adjoint);
+        }
+        let adjoint = Box::new(Self::choose(&csr::adjoint(&self.unpack()?)?)?);
+        Ok(self.adjoint.get_or_init(|| adjoint))
+    }
+
+    /// Computes y = A x part by part, and hands each part to `then` while it is in the cache. Adds up the results.
+    #[doc(hidden)]
+    pub fn apply_then(&self, x: &[T], y: &mut [T], then: impl Fn(Range<usize>, &mut [T]) -> T + Sync) -> Result<T> {
+        check_product(self.shape, x, y)?;
+        Ok(self.split.sum_mut(y, |at, y| {
+            self.storage.multiply(at.clone(), x, y);
+            then(at, y)
+        }))
+    }
+}
+
+impl<T: Scalar> std::fmt::Debug for Packed<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Packed").field("shape", &self.shape).field("layout", &self.layout).finish_non_exhaustive()
+    }
+}
+
+impl<T: Scalar> LinearOperator<Host<T>> for Packed<T> {
+    fn domain(&self) -> Host<T> {
+        Host::new(self.shape.1)
+    }
+
+    fn range(&self) -> Host<T> {
+        Host::new(self.shape.0)
+    }
+
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
+        self.apply_then(x, y, |_, _| T::zero()).map(drop)
+    }
+
+    fn apply_dot(&self, x: &[T], y: &mut [T], w: &[T]) -> Result<T> {
+        check_len("w", w.len(), self.shape.0)?;
+        self.apply_then(x, y, |at, y| kernels::dot(&w[at], y))
+    }
+
+    fn try_adjoint(&self, x: &[T], y: &mut [T]) -> Option<Result<()>> {
+        Some(self.packed_adjoint().and_then(|adjoint| adjoint.apply(x, y)))
+    }
+
+    fn try_diagonal(&self) -> Option<Result<Vec<T>>> {
+        Some(memory::zeros(self.shape.0.min(self.shape.1)).map(|mut diagonal: Vec<T>| {
+            Split::new(diagonal.len(), 8 * size_of::<T>()).for_each_mut(&mut diagonal, |at, diagonal| {
+                for (i, d) in at.zip(diagonal) {
+                    self.storage.visit(i, &mut |j, value| *d += if i == j { value } else { T::zero() });
+                }
+            });
+            diagonal
+        }))
+    }
+
+    fn try_entries(&self) -> Option<Result<Entries<'_, T>>> {
+        Some(self.unpack().map(Entries::from))
+    }
+
+    fn set_values(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
+        check_same_shape(self.shape, shape(a))?;
+        *self = Self::pack(&*required("entries", a.try_entries())?.into_csr()?, self.layout, self.offsets.clone())?;
+        Ok(())
+    }
+}
+
+impl<T: Scalar> HasAdjoint<Host<T>> for Packed<T> {}
+impl<T: Scalar> HasDiagonal<Host<T>> for Packed<T> {}
+impl<T: Scalar> HasEntries<Host<T>> for Packed<T> {}

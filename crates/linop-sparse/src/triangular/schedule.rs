@@ -1,0 +1,122 @@
+//! Which rows of a triangular solve can be worked on at the same time.
+//!
+//! The rows are cut wherever one does not depend on those just before it, which on a grid is the start of a plane.
+//! Each such strand is cut into equal pieces. Piece p of a plane then waits only for piece p − 1 of its own plane and
+//! piece p of the one before, so the pieces on one anti-diagonal are independent. Nothing here knows of grids, though:
+//! the dependencies are read from the pattern, and where they form a chain the solve stays on one thread.
+
+use super::Factored;
+use linop_core::internal::parallel::{Split, team, threads, wait_until};
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// The fewest rows in a segment, about a microsecond of work: handing over between cores takes a tenth of that.
+const SHORTEST: usize = 400;
+/// Long strands are cut into pieces of about this many rows, so that there is work for many threads.
+const PIECE: usize = 4096;
+/// A strand begins at a row whose nearest dependency is at least this far away.
+const GAP: usize = SHORTEST;
+/// Threads are used only if the longest chain of segments is this many times shorter than all of them.
+const LEAST_PARALLELISM: f64 = 1.4;
+/// A solve with fewer entries than this is over before a second thread could join it.
+const THREADED_WORK: usize = 40_000;
+
+/// The segments' rows, in the order of the solve.
+pub(super) fn cut<T: Sync, const UPPER: bool>(factors: Factored<'_, T>) -> Vec<Range<usize>> {
+    let n = factors.diagonal.len();
+    let is_free = |&position: &usize| {
+        let i = if UPPER { n - 1 - position } else { position };
+        let columns = &factors.columns[factors.side::<UPPER>(i)];
+        (if UPPER { columns.first() } else { columns.last() }).is_none_or(|&j| i.abs_diff(j) >= GAP)
+    };
+    let free = Split::new(n, 8 * size_of::<usize>()).map(|at| at.filter(is_free).collect::<Vec<_>>());
+    let (mut cuts, mut start) = (Vec::new(), 0);
+    for end in free.into_iter().flatten().chain([n]) {
+        let len = end - start;
+        if len >= 2 * SHORTEST || (end == n && len > 0) {
+            // An even number of pieces keeps a pair of threads on the same side of each plane.
+            let pieces = if len < 2 * SHORTEST { 1 } else { 2 * len.div_ceil(2 * PIECE) };
+            for piece in 0..pieces {
+                let (from, to) = (start + len * piece / pieces, start + len * (piece + 1) / pieces);
+                cuts.push(if UPPER { n - to..n - from } else { from..to });
+            }
+            start = end;
+        }
+    }
+    cuts
+}
+
+/// The other segments in which segment `own` reads.
+pub(super) fn needs<const UPPER: bool>(
+    cuts: &[Range<usize>],
+    own: usize,
+    reads: impl Iterator<Item = Range<usize>>,
+) -> Vec<usize> {
+    let holder = |i: usize| cuts.partition_point(|cut| if UPPER { cut.start > i } else { cut.end <= i });
+    let (mut needs, mut recent) = (Vec::new(), [own; 4]);
+    for read in reads {
+        if !recent.iter().any(|&s| cuts[s].start <= read.start && read.end <= cuts[s].end) {
+            let (first, last) = (holder(read.start), holder(read.end - 1));
+            needs.extend((first.min(last)..=first.max(last)).filter(|&s| s != own));
+            recent[1..].rotate_right(1);
+            recent[1] = first;
+        }
+    }
+    needs.sort_unstable();
+    needs.dedup();
+    needs
+}
+
+/// On a cache line of its own, because threads spin on it.
+#[derive(Default)]
+#[repr(align(64))]
+struct Counter(AtomicUsize);
+
+pub(super) struct Schedule {
+    needs: Vec<Vec<usize>>,
+    /// The segments by the length of the longest chain that leads to each.
+    order: Vec<usize>,
+    /// The threads that can be kept busy.
+    width: usize,
+    /// The number of the solve in which each segment was last finished.
+    finished: Vec<Counter>,
+    solves: usize,
+}
+
+impl Schedule {
+    /// `needs` lists, for each segment, earlier ones.
+    pub(super) fn new(needs: Vec<Vec<usize>>, work: &[usize]) -> Self {
+        let (mut level, mut chain) = (vec![0; needs.len()], vec![0; needs.len()]);
+        for (s, needs) in needs.iter().enumerate() {
+            level[s] = needs.iter().map(|&t| level[t] + 1).max().unwrap_or(0);
+            chain[s] = work[s] + needs.iter().map(|&t| chain[t]).max().unwrap_or(0);
+        }
+        let total: usize = work.iter().sum();
+        let parallelism = total as f64 / chain.into_iter().max().unwrap_or(1) as f64;
+        let width =
+            if total >= THREADED_WORK && parallelism >= LEAST_PARALLELISM { parallelism.ceil() as usize } else { 1 };
+        let mut order: Vec<_> = (0..needs.len()).collect();
+        order.sort_by_key(|&s| level[s]);
+        Self { finished: needs.iter().map(|_| Counter::default()).collect(), needs, order, width, solves: 0 }
+    }
+
+    /// Calls `solve` once for each segment, after it has returned for all that the segment needs.
+    pub(super) fn run(&mut self, solve: &(dyn Fn(usize) + Sync)) {
+        let size = if self.width > 1 { self.width.min(threads()) } else { 1 };
+        if size == 1 {
+            return (0..self.order.len()).for_each(solve);
+        }
+        self.solves += 1;
+        let next = Counter::default();
+        // Segments are claimed in order, so whatever a thread waits for is in the hands of one that is running.
+        team(size, &|_| {
+            while let Some(&s) = self.order.get(next.0.fetch_add(1, Ordering::Relaxed)) {
+                for &t in &self.needs[s] {
+                    wait_until(|| self.finished[t].0.load(Ordering::Acquire) == self.solves);
+                }
+                solve(s);
+                self.finished[s].0.store(self.solves, Ordering::Release);
+            }
+        });
+    }
+}
