@@ -27,7 +27,7 @@ pub(super) fn forward<T: Scalar>(l: &[T], pivots: usize, x: &mut [T], threaded: 
         let (known, below) = x[start..].split_at_mut(end - start);
         sweep_down(&l[start + start * m..], m, end - start, known);
         // A thread takes long runs of each column, which the prefetcher needs.
-        Split::new(below.len(), known.len() * size_of::<T>()).aligned(BLOCK).for_each_mut(below, |rows, below| {
+        Split::new(below.len(), size_of_val(known)).aligned(BLOCK).for_each_mut(below, |rows, below| {
             simd(
                 #[inline(always)]
                 || subtract_columns(&l[end + rows.start + start * m..], m, known, below),
@@ -46,7 +46,7 @@ pub(super) fn backward<T: Scalar, const CONJ: bool>(l: &[T], pivots: usize, x: &
     for start in (0..pivots).step_by(BLOCK).rev() {
         let end = pivots.min(start + BLOCK);
         let (unknown, below) = x[start..].split_at_mut(end - start);
-        Split::new(unknown.len(), below.len() * size_of::<T>()).for_each_mut(unknown, |columns, unknown| {
+        Split::new(unknown.len(), size_of_val(below)).for_each_mut(unknown, |columns, unknown| {
             simd(
                 #[inline(always)]
                 || subtract_dots::<T, CONJ>(&l[end + (start + columns.start) * m..], m, below, unknown),
