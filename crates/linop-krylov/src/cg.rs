@@ -90,7 +90,8 @@ impl<S: Space> Method<S> for Recurrence {
             // x += αp, and then p = z + βp.
             space.axpy_axpby(Scalar::lift(alpha), x, z, Scalar::lift(beta), p);
             if run.step(norm.re()) {
-                return Ok(());
+                // The residual can grow by no more than the root of the condition number.
+                return if run.has_diverged() { Err(guard::singular()) } else { Ok(()) };
             }
             rho = guard::weight(next, &mut m_sign)?;
         }

@@ -2,8 +2,8 @@
 
 use crate::incomplete::{Matrix, check_pivot};
 use linop_core::internal::parallel::Split;
-use linop_core::internal::{check_finite, check_same_shape, memory, shape};
-use linop_core::{HasEntries, Host, LinearOperator, Preconditioner, Result, Scalar};
+use linop_core::internal::{check_same_shape, kernels, memory, shape};
+use linop_core::{Error, HasEntries, Host, LinearOperator, Preconditioner, Reason, Result, Scalar};
 use linop_sparse::internal::Ldu;
 
 /// Gaussian elimination that drops whatever falls outside the matrix's own pattern.
@@ -28,7 +28,7 @@ use linop_sparse::internal::Ldu;
 /// A solve reads as many values as a product. The factors take about as much memory as the matrix.
 ///
 /// # Errors
-/// [`ZeroPivot`](linop_core::Reason::ZeroPivot), with the row.
+/// [`ZeroPivot`](Reason::ZeroPivot), with the row.
 pub struct Ilu0<T: Scalar = f64>(Ldu<T>);
 
 const NAME: &str = "ILU(0)";
@@ -64,7 +64,11 @@ fn eliminate<T: Scalar>(Matrix { a, diagonal }: &Matrix<'_, T>) -> Result<Vec<T>
         }
         check_pivot(NAME, i, lu[diagonal[i]], a.values()[diagonal[i]])?;
     }
-    check_finite("the factors of ILU(0)", &lu).map(|()| lu)
+    kernels::first_not_finite(&lu).map_or(Ok(lu), |p| {
+        let row = offsets.partition_point(|&offset| offset <= p) - 1;
+        let error = Error::new(Reason::NotFinite, format!("row {row} of the factors of {NAME} overflows"));
+        Err(error.with_row(row).with_advice("scale the matrix, or use a factorisation that pivots"))
+    })
 }
 
 impl<T: Scalar> std::fmt::Debug for Ilu0<T> {

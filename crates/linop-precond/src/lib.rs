@@ -2,15 +2,12 @@
 //!
 //! | Preconditioner | For | Needs of the operator |
 //! |---|---|---|
-//! | [`Jacobi`] | Badly scaled rows; any space | Its diagonal |
 //! | [`Ic0`] | Hermitian definite matrices | Its entries |
 //! | [`Ilu0`] | Any matrix with a usable diagonal | Its entries |
 
 mod ic0;
 mod ilu0;
 mod incomplete;
-mod jacobi;
 
 pub use ic0::Ic0;
 pub use ilu0::Ilu0;
-pub use jacobi::Jacobi;

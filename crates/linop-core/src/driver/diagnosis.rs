@@ -80,7 +80,7 @@ fn probe<S: Space>(passes: &mut Passes<'_, '_, S>, symptom: &Error, drifted: boo
         return Ok(None);
     }
     Ok(Some(if noise.max(relative) >= SINGULAR_NOISE {
-        let message = "x grows so large that rounding in A x hides b: the operator is singular to working precision";
+        let message = "the rounding errors of A x are as large as b: the operator is singular to working precision";
         Error::new(Reason::Singular, message).with_advice("scale the system, or solve it by least squares")
     } else {
         let wanted = run.tolerance / run.rhs_norm;

@@ -10,6 +10,8 @@ use num_traits::{One, Zero};
 const PATIENCE: usize = 3;
 /// The same for a method that minimises another norm, under which the true residual may rise for a while.
 const INDIRECT_PATIENCE: usize = 30;
+/// The same if each of those passes ran to its target, and so is worth several restarts.
+const CLAIMED_INDIRECT_PATIENCE: usize = 10;
 /// A pass that claimed to reach its target has made progress only if the true residual fell below this fraction.
 const CLAIMED_PROGRESS: f64 = 0.8;
 /// The same for any other pass. At this rate a digit takes two million restarts.
@@ -98,7 +100,6 @@ impl<'a, 'v, S: Space> Passes<'a, 'v, S> {
                 .with_advice("start from zero"));
         }
 
-        let patience = if self.method.needs().indirect { INDIRECT_PATIENCE } else { PATIENCE };
         let mut best = Measure { residual: f64::INFINITY, optimality: f64::INFINITY };
         let (mut strikes, mut claimed, mut failure) = (0, false, None::<Error>);
         loop {
@@ -120,6 +121,11 @@ impl<'a, 'v, S: Space> Passes<'a, 'v, S> {
             if let Some(error) = failure.take().filter(|error| error.reason() != Reason::Breakdown || strikes > 0) {
                 return Err(error);
             }
+            let patience = match (self.method.needs().indirect, claimed) {
+                (false, _) => PATIENCE,
+                (true, false) => INDIRECT_PATIENCE,
+                (true, true) => CLAIMED_INDIRECT_PATIENCE,
+            };
             if strikes >= patience {
                 return Ok(End::Stalled { drifted: claimed });
             }
@@ -186,6 +192,10 @@ impl<'a, 'v, S: Space> Passes<'a, 'v, S> {
                 return cause(End::Failed(error));
             }
         };
+
+        if !(residual.is_finite() || run.has_diverged()) {
+            return cause(End::Failed(Error::new(Reason::NotFinite, "the residual of the next x is not finite")));
+        }
 
         let numerical = |error: &Error| super::diagnosis::is_numerical(error.reason());
         let allowance = match failure {

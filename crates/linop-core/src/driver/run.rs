@@ -224,7 +224,7 @@ impl<'a, S: Space> Run<'a, S> {
     }
 
     /// Whether the residual has grown so far that no digit of the pass's own right-hand side is left in it.
-    pub(super) fn has_diverged(&self) -> bool {
+    pub fn has_diverged(&self) -> bool {
         let estimate = self.estimate.get();
         estimate.is_nan() || estimate * S::Scalar::EPS > self.goal.start
     }

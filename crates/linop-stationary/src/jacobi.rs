@@ -14,7 +14,7 @@ use std::borrow::Borrow;
 /// # Example
 /// ```
 /// use linop_core::{DMatrix, Preconditioner};
-/// use linop_precond::Jacobi;
+/// use linop_stationary::Jacobi;
 ///
 /// let a = DMatrix::from_row_slice(2, 2, &[4.0, 1.0, 1.0, 2.0]);
 /// let mut z = [0.0; 2];

@@ -1,0 +1,5 @@
+//! Splittings, and the stationary iteration that runs them.
+
+mod jacobi;
+
+pub use jacobi::Jacobi;
