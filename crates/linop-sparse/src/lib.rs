@@ -4,6 +4,7 @@
 //! copies one into the storage in which its products are fastest.
 
 mod assemble;
+pub mod coloring;
 pub mod ordering;
 mod packed;
 mod triangular;
