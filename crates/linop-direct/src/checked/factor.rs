@@ -11,6 +11,11 @@ pub(crate) enum Op {
 }
 
 impl Op {
+    /// The other of the two.
+    pub fn adjoint(self) -> Self {
+        if self == Self::Plain { Self::Adjoint } else { Self::Plain }
+    }
+
     /// A pair that belongs to the rows and columns of A, as one that belongs to those of this operator.
     pub fn orient<V>(self, (rows, cols): (V, V)) -> (V, V) {
         if self == Self::Plain { (rows, cols) } else { (cols, rows) }
@@ -60,8 +65,8 @@ pub(crate) trait Factor<T: Scalar>: Send + 'static {
         T::EPS
     }
 
-    /// Whether the method has found the rank and solves in the least-squares sense, so that a singular matrix is no
-    /// error.
+    /// Whether the method has found the rank not full and solves in the least-squares sense, so that a singular matrix is no
+    /// error. The scaling must then be uniform, and [`precision`](Self::precision) is the size of what was neglected.
     fn reveals_rank(&self) -> bool {
         false
     }

@@ -69,6 +69,9 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
                 report = report.with_backward_error(quality.backward);
             }
         }
+        if self.system.reveals_rank() {
+            report = report.with_note("the rank is not full, so x is the solution of least norm");
+        }
         if let Some(condition) = self.condition {
             report = report.with_condition(condition);
         }
@@ -217,6 +220,7 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
     /// so without a tolerance it counts only once refinement has `ended`.
     fn criterion(&self, quality: &Quality, rhs_norm: f64, ended: bool) -> Option<Criterion> {
         let level = SLACK * self.aim();
+        let neglected = if self.system.reveals_rank() { self.system.precision() } else { 0.0 };
         let (exact, criterion, minimal) = match self.tolerance(rhs_norm) {
             Some(tolerance) => (
                 quality.error.is_finite() && quality.residual <= tolerance,
@@ -226,14 +230,17 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
             None => (
                 quality.error <= self.aim() || (ended && quality.backward <= level),
                 Criterion::BackwardError,
-                ended && quality.gradient <= level,
+                ended && quality.gradient <= level.max(SLACK * neglected),
             ),
         };
         if exact { Some(criterion) } else { minimal.then_some(Criterion::LeastSquares) }
     }
 
-    /// Whether x overflowed or underflowed on its way from the equilibrated solution.
+    /// Whether b left the range on its way into the equilibrated system, or x on its way out.
     fn is_out_of_range(&mut self, x: &[T]) -> bool {
+        if kernels::first_not_finite(&self.scratch.b).is_some() {
+            return true;
+        }
         let tiny = x.iter().all(|&x| size(x) < T::TINY / T::EPS);
         self.work[..self.scratch.b.len()].copy_from_slice(&self.scratch.b);
         (tiny || kernels::first_not_finite(x).is_some())

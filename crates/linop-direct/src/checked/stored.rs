@@ -53,7 +53,7 @@ fn strips<T>(a: &DMatrix<T>) -> Split {
 }
 
 /// Calls `f` on each part of two slices of the split's length.
-fn for_each_pair<A: Send, B: Send>(
+pub(crate) fn for_each_pair<A: Send, B: Send>(
     split: Split,
     a: &mut [A],
     b: &mut [B],
@@ -112,16 +112,22 @@ impl<T: Scalar> Stored<T> for DMatrix<T> {
     fn check_hermitian(&self, who: &str) -> Result<()> {
         /// The columns compared together, so that a cache line of their mirror image is used whole.
         const TILE: usize = 32;
+        /// A difference this small, relative to the diagonal, is well within what the sparse rule allows.
+        const ROUNDINGS: f64 = 16.0;
 
         let (n, a) = (self.nrows(), self.as_slice());
+        let is_off = |i: usize, j: usize| {
+            let gap = size(a[i + j * n] - a[j + i * n].conjugate());
+            gap > 0.0 && gap > ROUNDINGS * T::EPS * size(a[i + i * n]).sqrt() * size(a[j + j * n]).sqrt()
+        };
         let inexact = Split::new(n, n * size_of::<T>()).find(|at| {
             let differs = |first: usize| {
                 let tile = first..at.end.min(first + TILE);
-                (first..n).any(|i| tile.clone().any(|j| a[i + j * n] != a[j + i * n].conjugate()))
+                (first..n).any(|i| tile.clone().any(|j| is_off(i, j)))
             };
             at.clone().step_by(TILE).find(|&first| differs(first))
         });
-        // Most matrices are exactly Hermitian. The others are judged by the same rule as sparse ones.
+        // Most matrices pass that quick test. The others are judged by the same rule as sparse ones.
         inexact.map_or(Ok(()), |_| csr::check_hermitian(who, &csr::from_dense(self)?))
     }
 

@@ -1,0 +1,94 @@
+//! Cholesky's factorisation.
+
+use super::determinant::{Product, determinant};
+use super::kernels::{Triangle, copy_weighted, empty, substitute, tabulate};
+use crate::bridge::{buffer, columns, compiled, par, view, view_mut};
+use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, direct_solver, is_pivot, not_definite, times};
+use faer::dyn_stack::MemStack;
+use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_in_place_scratch};
+use linop_core::{DMatrix, Host, LinearOperator, Result, Scalar};
+
+/// Solves dense Hermitian positive definite systems by the factorisation A = L Lᴴ.
+///
+/// # Example
+/// ```
+/// use linop_core::{DMatrix, Solve};
+///
+/// let mut cholesky = linop_direct::Cholesky::new(&DMatrix::from_row_slice(2, 2, &[4.0, 2.0, 2.0, 5.0]))?;
+/// assert_eq!(cholesky.l()?, DMatrix::from_row_slice(2, 2, &[2.0, 0.0, 1.0, 2.0]));
+/// let mut x = [0.0; 2];
+/// cholesky.solve(&[6.0, 7.0], &mut x)?;
+/// assert_eq!(x, [1.0, 1.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+///
+/// # Cost
+/// n³/3 operations to factor and 2n² to substitute. Stores two n × n arrays.
+///
+/// # Errors
+/// `NotSymmetric` if the two triangles differ, `NotDefinite` at a pivot that is not positive, and `Singular` from a
+/// checked solve if the matrix is singular to working precision.
+pub struct Cholesky<T: Scalar = f64> {
+    checked: Checked<T, Factored<T, Root<T>>>,
+}
+
+direct_solver!(Cholesky);
+
+impl<T: Scalar> Cholesky<T> {
+    /// Factors `a`, of which both triangles must be given.
+    pub fn new(a: impl LinearOperator<Host<T>>) -> Result<Self> {
+        Ok(Self { checked: Checked::factor(&a, Root(empty()))? })
+    }
+
+    /// The lower triangular factor.
+    pub fn l(&self) -> Result<DMatrix<T>> {
+        self.checked.usable()?;
+        let Factored { factor: Root(l), scaling, .. } = &self.checked.system;
+        let entry = |i, j| if i >= j { times(l[(i, j)], 1.0 / scaling.rows[i], 1.0) } else { T::zero() };
+        tabulate(l.nrows(), l.nrows(), entry)
+    }
+
+    determinant!();
+
+    fn product(&self) -> Product {
+        let Factored { factor: Root(l), scaling, .. } = &self.checked.system;
+        Product::new((0..l.nrows()).flat_map(|k| [l[(k, k)]; 2]), scaling.rows.iter().flat_map(|&d| [d; 2]))
+    }
+}
+
+/// L, in the lower triangle.
+struct Root<T: Scalar>(DMatrix<T>);
+
+impl<T: Scalar> Factor<T> for Root<T> {
+    type Matrix = DMatrix<T>;
+
+    fn method(&self) -> &'static str {
+        "cholesky"
+    }
+
+    fn scale(&self) -> Scale {
+        Scale::Definite
+    }
+
+    fn factor(&mut self, a: &DMatrix<T>, _: &Scaling) -> Result<()> {
+        copy_weighted(a, &[], &[], &mut self.0)?;
+        factor(&mut self.0)?;
+        (0..a.nrows()).find(|&k| !is_pivot(self.0[(k, k)])).map_or(Ok(()), |k| Err(not_definite(k)))
+    }
+
+    fn solve(&mut self, _: Op, x: &mut [T]) -> Result<()> {
+        substitute(view(&self.0), Triangle::Lower, Op::Plain, columns(x, self.0.nrows()))?;
+        substitute(view(&self.0), Triangle::Lower, Op::Adjoint, columns(x, self.0.nrows()))
+    }
+}
+
+compiled! {
+    fn factor<T>(a: &mut DMatrix<T>) -> Result<()> {
+        let n = a.nrows();
+        let par = par(n * n * n / 16);
+        let mut scratch = buffer(cholesky_in_place_scratch::<T>(n, par, Default::default()))?;
+        cholesky_in_place(view_mut(a), Default::default(), par, MemStack::new(&mut scratch), Default::default())
+            .map(drop)
+            .map_err(|LltError::NonPositivePivot { index }| not_definite(index))
+    }
+}

@@ -1,0 +1,18 @@
+//! Dense factorisations.
+
+mod cholesky;
+mod determinant;
+mod givens;
+mod gram_schmidt;
+mod householder;
+mod kernels;
+mod ldlt;
+mod lu;
+mod qr;
+mod svd;
+
+pub use cholesky::Cholesky;
+pub use ldlt::{Inertia, Ldlt};
+pub use lu::{Lu, Pivoting};
+pub use qr::{Qr, QrMethod};
+pub use svd::Svd;

@@ -1,0 +1,9 @@
+//! Operators that a fast transform makes diagonal. The transforms run in double precision for every scalar.
+
+mod axis;
+mod circulant;
+mod poisson;
+
+pub use axis::{Axis, Boundary};
+pub use circulant::{Circulant, Toeplitz};
+pub use poisson::FastPoisson;

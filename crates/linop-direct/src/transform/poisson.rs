@@ -1,0 +1,279 @@
+//! Poisson's and Helmholtz's equations on a box, by fast transforms.
+
+use super::axis::{Axis, Transform};
+use crate::batch::Layout;
+use crate::checked::{Checked, Op, Scaling, System, Trouble, direct_solver, size, times};
+use linop_core::internal::parallel::{self, Shared, Split};
+use linop_core::internal::{memory, power_of_two};
+use linop_core::{Complex, Error, Host, LinearOperator, Preconditioner, Reason, Report, Result, Scalar};
+
+/// Solves (−Δ + σ) u = f on a box in any number of dimensions, with the usual three-point differences.
+///
+/// The first axis varies fastest in u and f. With no Dirichlet axis and no shift the constants are a null space, and
+/// the answer is the least-squares solution of mean zero. It is a [`Preconditioner`] too, for operators with
+/// coefficients that vary.
+///
+/// # Example
+/// ```
+/// use linop_core::Solve;
+/// use linop_direct::{Axis, Boundary, FastPoisson};
+///
+/// let axes = [Axis::new(8, Boundary::Neumann), Axis::new(5, Boundary::Periodic)];
+/// let mut u = [0.0f64; 40];
+/// FastPoisson::with_shift(&axes, 0.5)?.solve(&[1.0; 40], &mut u)?;
+/// assert!(u.iter().all(|u| (u - 2.0).abs() < 1e-13));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+///
+/// # Cost
+/// Two transforms along each axis, of order N log N for N unknowns. They are fastest when the number of points, plus
+/// one on a Dirichlet axis, has only small prime factors. No matrix is stored.
+///
+/// # Errors
+/// [`Reason::Singular`] if −σ is an eigenvalue to working precision. It cannot take new values.
+pub struct FastPoisson<T: Scalar = f64> {
+    checked: Checked<T, Grid<T>>,
+}
+
+direct_solver!(FastPoisson);
+
+impl<T: Scalar> FastPoisson<T> {
+    /// A solver for −Δu = f.
+    pub fn new(axes: &[Axis]) -> Result<Self> {
+        Self::with_shift(axes, T::zero())
+    }
+
+    /// A solver for −Δu + `shift` u = f.
+    pub fn with_shift(axes: &[Axis], shift: T) -> Result<Self> {
+        Ok(Self { checked: Checked::new(Grid::new(axes, shift)?)? })
+    }
+}
+
+impl<T: Scalar> Preconditioner<Host<T>> for FastPoisson<T> {
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        self.checked.raw(Op::Plain, r, z)
+    }
+
+    fn try_adjoint(&mut self, r: &[T], z: &mut [T]) -> Option<Result<()>> {
+        Some(self.checked.raw(Op::Adjoint, r, z))
+    }
+
+    fn dim(&self) -> Option<usize> {
+        Some(self.checked.system.inverses.len())
+    }
+
+    fn name(&self) -> &'static str {
+        "fast-poisson"
+    }
+}
+
+/// The lines that are gathered together: on a later axis, a cache line at each point.
+const LINES: usize = 8;
+/// The numbers that make it worth waking another thread.
+const PER_THREAD: usize = 1 << 14;
+
+struct Direction {
+    axis: Axis,
+    /// 1 / h², equilibrated.
+    weight: f64,
+    /// The distance between neighbours.
+    stride: usize,
+    transform: Transform,
+    /// The lines along this axis, in the vector seen as real numbers.
+    lines: Layout,
+}
+
+/// The operator, scaled as a whole so that its entries are near 1.
+struct Grid<T> {
+    directions: Vec<Direction>,
+    shift: T,
+    /// The reciprocal of each eigenvalue and of the transforms' gain; zero for the null space.
+    inverses: Vec<T>,
+    singular: bool,
+    scaling: Scaling,
+    norm: f64,
+    scratch: Vec<f64>,
+}
+
+impl<T: Scalar> Grid<T> {
+    fn new(axes: &[Axis], shift: T) -> Result<Self> {
+        if axes.is_empty() {
+            return Err(Error::new(Reason::InvalidInput, "a grid needs at least one axis"));
+        }
+        if !shift.is_finite() {
+            return Err(Error::new(Reason::NotFinite, format!("the shift is {shift}")));
+        }
+        let n = axes.iter().fold(1, |n: usize, axis| n.saturating_mul(axis.points));
+        let largest = axes.iter().try_fold(size(shift), |most, axis| axis.weight().map(|weight| most.max(weight)))?;
+        let scale = 1.0 / power_of_two::<f64>(largest);
+        let mut grid = Self {
+            directions: Vec::new(),
+            shift: times(shift, scale, 1.0),
+            inverses: memory::zeros(n)?,
+            singular: false,
+            scaling: Scaling { rows: memory::filled(n, scale)?, cols: memory::filled(n, 1.0)?, largest },
+            norm: 1.0,
+            scratch: Vec::new(),
+        };
+        if n == 0 {
+            return Ok(grid);
+        }
+        let parts = if T::IS_COMPLEX { 2 } else { 1 };
+        let shape: Vec<_> = [parts].into_iter().chain(axes.iter().map(|axis| axis.points)).collect();
+        let (mut stride, mut gain, mut eigenvalues) = (1, 1.0, memory::zeros::<f64>(n)?);
+        for (k, &axis) in axes.iter().enumerate() {
+            let (weight, (transform, factor)) = (axis.weight()? * scale, Transform::new(&axis)?);
+            let own = memory::collect((0..axis.points).map(|i| weight * axis.eigenvalue(i)))?;
+            for (run, own) in eigenvalues.chunks_mut(stride).zip(own.iter().cycle()) {
+                run.iter_mut().for_each(|sum| *sum += own);
+            }
+            grid.directions.push(Direction {
+                axis,
+                weight,
+                stride,
+                transform,
+                lines: Layout::along_axis(&shape, k + 1)?,
+            });
+            (stride, gain) = (stride * axis.points, gain * factor);
+        }
+        let (sigma, top) = (grid.shift.cast::<Complex<f64>>(), eigenvalues.iter().copied().fold(0.0, f64::max));
+        for (k, (inverse, &lambda)) in grid.inverses.iter_mut().zip(&eigenvalues).enumerate() {
+            if k == 0 && lambda == 0.0 && shift.is_zero() {
+                grid.singular = true;
+            } else if size(lambda + sigma) > T::EPS * top {
+                *inverse = Complex::from(1.0 / gain).over(lambda + sigma).cast();
+            } else {
+                let message =
+                    format!("with the shift {shift}, the eigenvalue of mode {k} is zero to working precision");
+                return Err(
+                    Error::new(Reason::Singular, message).with_advice("change the shift, or use more precision")
+                );
+            }
+        }
+        let mut sums = eigenvalues;
+        Split::new(n, 64).for_each_mut(&mut sums, |at, sums| {
+            for (i, sum) in at.zip(sums) {
+                *sum = 0.0;
+                grid.row(Op::Plain, i, |_, a| *sum += a.magnitude());
+            }
+        });
+        grid.norm = sums.into_iter().fold(f64::MIN_POSITIVE, f64::max);
+        Ok(grid)
+    }
+
+    /// Visits the entries of row i of A or Aᴴ.
+    #[inline]
+    fn row(&self, op: Op, i: usize, mut visit: impl FnMut(usize, T)) {
+        let mut diagonal = 0.0;
+        for &Direction { axis, weight, stride, .. } in &self.directions {
+            let k = i / stride % axis.points;
+            for neighbour in axis.neighbours(k).into_iter().filter(|&neighbour| neighbour != Some(k)) {
+                diagonal += weight;
+                neighbour.into_iter().for_each(|next| visit(i + next * stride - k * stride, T::lift(-weight)));
+            }
+        }
+        visit(i, T::lift(diagonal) + if op == Op::Plain { self.shift } else { self.shift.conjugate() });
+    }
+
+    /// Transforms x along every axis.
+    fn transform(&mut self, back: bool, x: &mut [T]) -> Result<()> {
+        let x: &mut [T::Real] = bytemuck::cast_slice_mut(x);
+        let (most_threads, x) = (parallel::threads().min(x.len().div_ceil(PER_THREAD)), Shared::new(x));
+        for Direction { transform, lines, .. } in &self.directions {
+            let (n, width, groups) = (lines.unknowns(), LINES.min(lines.systems()), lines.systems().div_ceil(LINES));
+            let (threads, share) = (most_threads.min(groups), width * n + transform.scratch_len());
+            if self.scratch.len() < threads * share {
+                self.scratch = memory::zeros(threads * share)?;
+            }
+            let scratch = Shared::new(&mut self.scratch);
+            parallel::team(threads, &|member| {
+                // SAFETY: each member has its own share.
+                let (block, scratch) =
+                    unsafe { scratch.slice(member * share..(member + 1) * share) }.split_at_mut(width * n);
+                for first in (groups * member / threads..groups * (member + 1) / threads).map(|group| group * LINES) {
+                    let count = LINES.min(lines.systems() - first);
+                    let starts: [usize; LINES] = std::array::from_fn(|k| lines.index(first + k, 0));
+                    let element = |k: usize, i: usize| {
+                        let at = starts[k] + i * lines.stride();
+                        // SAFETY: lines do not overlap, and each belongs to one member.
+                        unsafe { &mut x.slice(at..at + 1)[0] }
+                    };
+                    (0..n).for_each(|i| (0..count).for_each(|k| block[k * n + i] = element(k, i).re()));
+                    block.chunks_mut(n).take(count).for_each(|line| transform.apply(back, line, scratch));
+                    (0..n).for_each(|i| (0..count).for_each(|k| *element(k, i) = Scalar::lift(block[k * n + i])));
+                }
+            });
+        }
+        Ok(())
+    }
+}
+
+impl<T: Scalar> System<T> for Grid<T> {
+    fn shape(&self) -> (usize, usize) {
+        (self.inverses.len(), self.inverses.len())
+    }
+
+    fn scaling(&self) -> &Scaling {
+        &self.scaling
+    }
+
+    fn report(&self) -> Report {
+        Report::new("fast-poisson")
+    }
+
+    fn norm(&self) -> f64 {
+        self.norm
+    }
+
+    fn unscaled_norm(&self) -> Result<f64> {
+        Ok(self.norm / (self.scaling.rows[0] * self.scaling.largest))
+    }
+
+    fn row_length(&self) -> usize {
+        2 * self.directions.len() + 1
+    }
+
+    fn subtract(&self, x: &[T], r: &mut [T], bound: &mut [f64]) {
+        crate::checked::for_each_pair(Split::new(x.len(), 64), r, bound, |at, r, bound| {
+            for ((i, r), bound) in at.zip(r).zip(bound) {
+                self.row(Op::Plain, i, |j, a| (*r, *bound) = (*r - a * x[j], *bound + size(a) * size(x[j])));
+            }
+        });
+    }
+
+    fn multiply(&self, op: Op, x: &[T], y: &mut [T]) -> Result<()> {
+        y.fill(T::zero());
+        Split::new(x.len(), 64)
+            .for_each_mut(y, |at, y| at.zip(y).for_each(|(i, y)| self.row(op, i, |j, a| *y += a * x[j])));
+        Ok(())
+    }
+
+    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
+        for x in x.chunks_mut(self.inverses.len().max(1)) {
+            self.transform(false, x)?;
+            x.iter_mut().zip(&self.inverses).for_each(|(x, &d)| *x *= if op == Op::Plain { d } else { d.conjugate() });
+            self.transform(true, x)?;
+        }
+        Ok(())
+    }
+
+    fn precision(&self) -> f64 {
+        T::EPS
+    }
+
+    fn reveals_rank(&self) -> bool {
+        self.singular
+    }
+
+    fn fall_back(&mut self, _: Trouble) -> Option<Result<()>> {
+        None
+    }
+
+    fn load(&mut self, _: &dyn LinearOperator<Host<T>>) -> Result<()> {
+        Err(Error::new(Reason::Unsupported, "a fast Poisson solver has no stored values").with_advice("make a new one"))
+    }
+
+    fn refactor(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
