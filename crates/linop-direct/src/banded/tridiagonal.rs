@@ -24,7 +24,7 @@ use linop_core::{CsrMatrix, Error, Host, LinearOperator, Reason, Result, Scalar}
 /// ```
 ///
 /// # Cost
-/// Time and memory in proportion to n. For one raw solve [`Thomas`](crate::Thomas) is several times faster.
+/// Time and memory in proportion to n. For one raw solve [`Thomas`](crate::Thomas) does less work.
 ///
 /// # Errors
 /// [`Reason::Unsupported`] for an entry outside the pattern. [`Reason::Singular`] if there is no pivot, or from a

@@ -23,7 +23,7 @@ pub enum Pivoting {
     Partial,
     /// The entry of the column that is largest relative to its row of A.
     ScaledPartial,
-    /// The largest entry that remains. The safest, and several times slower.
+    /// The largest entry that remains. The safest, and slow because it cannot be blocked.
     Complete,
 }
 

@@ -27,7 +27,7 @@ use linop_core::{DMatrix, Error, Host, LinearOperator, Reason, Result, Scalar};
 /// ```
 ///
 /// # Cost
-/// Some ten times that of QR. Stores A, U and V.
+/// Of the same order as QR, with a larger constant. Stores A, U and V.
 ///
 /// # Errors
 /// [`Reason::IterationLimit`] in the rare case that the decomposition does not converge.
