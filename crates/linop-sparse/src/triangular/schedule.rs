@@ -6,7 +6,8 @@
 //! the dependencies are read from the pattern, and where they form a chain the solve stays on one thread.
 
 use super::Factored;
-use linop_core::internal::parallel::{Split, team, threads, wait_until};
+use linop_core::internal::csr::split_rows;
+use linop_core::internal::parallel::{team, threads, wait_until};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -29,7 +30,7 @@ pub(super) fn cut<T: Sync, const UPPER: bool>(factors: Factored<'_, T>) -> Vec<R
         let columns = &factors.columns[factors.side::<UPPER>(i)];
         (if UPPER { columns.first() } else { columns.last() }).is_none_or(|&j| i.abs_diff(j) >= GAP)
     };
-    let free = Split::new(n, 8 * size_of::<usize>()).map(|at| at.filter(is_free).collect::<Vec<_>>());
+    let free = split_rows::<()>(n, factors.columns.len()).map(|at| at.filter(is_free).collect::<Vec<_>>());
     let (mut cuts, mut start) = (Vec::new(), 0);
     for end in free.into_iter().flatten().chain([n]) {
         let len = end - start;
