@@ -5,8 +5,10 @@
 
 mod assemble;
 pub mod coloring;
+pub mod matching;
 pub mod ordering;
 mod packed;
+pub mod scaling;
 mod triangular;
 
 pub use assemble::{Base, from_csc, from_csr, from_triplets};
@@ -15,5 +17,6 @@ pub use packed::{Layout, Packed};
 /// What the other linop crates share. Not for users: anything here may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::matching::rows::permute_rows;
     pub use crate::triangular::{Factored, Ldu, diagonal_places, with_diagonal};
 }

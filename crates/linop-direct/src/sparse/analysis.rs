@@ -2,13 +2,14 @@
 
 use super::budget::Budget;
 use super::householder::RowPlan;
-use super::matching::{heaviest_matching, permute_rows};
 use super::schedule::{EXPORTS, Schedule};
 use super::tree::Tree;
 use super::{Kind, Ordering, Permutation};
 use crate::checked::{Stored, size};
-use linop_core::internal::{check_square, csr, parallel, uniform};
+use linop_core::internal::{check_square, csr, memory, parallel, uniform};
 use linop_core::{CsrMatrix, Host, LinearOperator, Result, Scalar};
+use linop_sparse::internal::permute_rows;
+use linop_sparse::matching::Matching;
 use linop_sparse::ordering::Graph;
 use std::borrow::Cow;
 use std::fmt;
@@ -229,8 +230,9 @@ fn strengthen_diagonal<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<Vec<u32>>> 
     if csr::split_rows::<T>(a.nrows(), a.nnz()).find(|mut at| at.find(|&i| is_weak(i))).is_none() {
         return Ok(None);
     }
-    csr::check_finite(a)?;
-    Ok(Some(heaviest_matching(a)?).filter(|rows| !rows.is_sorted()))
+    let matching = Matching::new(a)?;
+    let rows = matching.rows().order();
+    (!rows.is_sorted()).then(|| memory::copy_of(rows)).transpose()
 }
 
 /// A hash of the pattern, which takes the place of a copy.

@@ -21,7 +21,6 @@
 mod analysis;
 mod budget;
 mod elimination;
-mod matching;
 mod ordering;
 mod schedule;
 mod tree;
