@@ -36,6 +36,13 @@ pub(super) fn explain<S: Space>(passes: &mut Passes<'_, '_, S>, end: End) -> Err
             return Error::new(Reason::Singular, message + "; this one solves it for the rest of b")
                 .with_advice("remove that part from b");
         }
+        // A least-squares pass that ends short of its target has claimed to be optimal.
+        End::Stalled { drifted: false } if passes.latest.optimality.is_finite() => {
+            let optimality = passes.latest.optimality;
+            let message = format!("rounding holds |A'r| / (|A| |r|) near {optimality:.1e}");
+            Error::new(Reason::Unattainable, format!("{message}, above the {:.1e} asked", run.rtol))
+                .with_advice(format!("about {:.0e} is attainable, so ask for that", 3.0 * optimality))
+        }
         End::Stalled { .. } | End::Solved(_) => {
             Error::new(Reason::Stagnation, format!("the relative residual has stopped falling at {relative:.1e}"))
                 .with_advice(advice)
@@ -67,6 +74,13 @@ fn probe<S: Space>(passes: &mut Passes<'_, '_, S>, symptom: &Error, drifted: boo
         }
     }
 
+    if let (true, [spare, ..]) = (needs.adjoint, &mut *passes.work)
+        && !adjoint_matches(run, passes.d, passes.r, spare.borrow_mut())?
+    {
+        let error = Error::new(Reason::InvalidInput, "the operator's adjoint does not match its product");
+        return Ok(Some(error.with_advice("check that it multiplies by the conjugate transpose")));
+    }
+
     // Two products that differ only in their rounding show how much of the residual is noise.
     run.apply(passes.x, passes.r);
     run.space().axpby(Scalar::lift(SCRAMBLE), passes.x, S::Scalar::zero(), passes.d);
@@ -89,6 +103,25 @@ fn probe<S: Space>(passes: &mut Passes<'_, '_, S>, symptom: &Error, drifted: boo
         Error::new(Reason::Unattainable, message)
             .with_advice(format!("about {:.0e} is attainable, so ask for that{precision}", 3.0 * relative))
     }))
+}
+
+/// Whether uᴴAᴴv = ‖Au‖ to half of the digits, for a random u and the unit vector v along Au.
+fn adjoint_matches<S: Space>(
+    run: &Run<'_, S>,
+    u: &mut S::Vector,
+    v: &mut S::Vector,
+    w: &mut S::Vector,
+) -> Result<bool> {
+    run.space().randomize(1, u);
+    run.apply(u, v);
+    let length = run.settle([run.range().norm(v)])?[0].re();
+    if !(length.is_finite() && length >= S::Scalar::TINY) {
+        return Ok(true);
+    }
+    run.range().scale(Scalar::lift(1.0 / length), v);
+    run.adjoint(v, w);
+    let [form] = run.settle([run.space().dot(u, w)])?;
+    Ok((form - Scalar::lift(length)).magnitude() <= S::Scalar::EPS.sqrt() * length)
 }
 
 /// What three products with random vectors show of a square map.

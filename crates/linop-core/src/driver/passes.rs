@@ -46,6 +46,8 @@ pub(super) struct Passes<'a, 'v, S: Space> {
     pub(super) work: &'v mut [S::Owned],
     /// ‖b − Ax‖ for the present x.
     pub(super) residual: f64,
+    /// The method's latest judgement of x.
+    pub(super) latest: Measure,
 }
 
 impl<'a, 'v, S: Space> Passes<'a, 'v, S> {
@@ -57,7 +59,8 @@ impl<'a, 'v, S: Space> Passes<'a, 'v, S> {
         x: &'v mut S::Vector,
         (r, d, work): (&'v mut S::Vector, &'v mut S::Vector, &'v mut [S::Owned]),
     ) -> Self {
-        Self { run, method, stop, b, x, r, d, work, residual: f64::NAN }
+        let latest = Measure { residual: f64::NAN, optimality: f64::INFINITY };
+        Self { run, method, stop, b, x, r, d, work, residual: f64::NAN, latest }
     }
 
     pub(super) fn report(&mut self) -> Report {
@@ -104,6 +107,7 @@ impl<'a, 'v, S: Space> Passes<'a, 'v, S> {
         let (mut strikes, mut claimed, mut failure) = (0, false, None::<Error>);
         loop {
             let now = self.method.measure(&self.run, self.x, (self.r, self.residual), self.work)?;
+            self.latest = now;
             if now.residual <= self.run.tolerance {
                 return Ok(End::Solved(Criterion::Residual));
             }
@@ -206,7 +210,8 @@ impl<'a, 'v, S: Space> Passes<'a, 'v, S> {
             None if run.iterations.get() >= run.limit || self.method.needs().indirect => f64::INFINITY,
             None => SETBACK,
         };
-        if !(residual.is_finite() && residual <= allowance * self.residual) {
+        // Damping trades ‖b − Ax‖ for ‖x‖, so the former is bounded only by what the method measured.
+        if !(residual.is_finite() && residual <= allowance * self.latest.residual) {
             let end = if run.has_diverged() { End::Diverged } else { End::Stalled { drifted: claimed } };
             return Some(failure.take().map_or(end, End::Failed));
         }

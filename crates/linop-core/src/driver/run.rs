@@ -108,6 +108,11 @@ impl<'a, S: Space> Run<'a, S> {
         self.rtol
     }
 
+    /// The steps of the solve so far.
+    pub fn steps(&self) -> usize {
+        self.iterations.get()
+    }
+
     /// Whether [`precondition`](Self::precondition) does anything.
     pub fn is_preconditioned(&self) -> bool {
         self.preconditioned
@@ -177,7 +182,7 @@ impl<'a, S: Space> Run<'a, S> {
     }
 
     /// Removes the part of v that lies in the known null space.
-    pub(super) fn project(&self, v: &mut S::Vector) {
+    pub fn project(&self, v: &mut S::Vector) {
         for u in self.null_space {
             match self.settle([self.domain.dot(u.borrow(), v)]) {
                 Ok([overlap]) => self.domain.axpy(-overlap, u.borrow(), v),
@@ -204,7 +209,7 @@ impl<'a, S: Space> Run<'a, S> {
     }
 
     /// A reduction between passes: it lets NaN through, and leaves a monitor's wish for the next pass.
-    pub(super) fn settle<const N: usize>(&self, partials: [S::Partial; N]) -> Result<[S::Scalar; N]> {
+    pub fn settle<const N: usize>(&self, partials: [S::Partial; N]) -> Result<[S::Scalar; N]> {
         let mut numbers = [num_traits::zero(); N];
         self.domain.reduce_into(self.fault.take().map_or(Ok(()), Err), &partials, &mut numbers).map(|()| numbers)
     }
