@@ -1,6 +1,7 @@
 //! Biconjugate gradients, stabilised.
 
 use crate::guard;
+use crate::shadow::{self, Halt};
 use linop_core::internal::{Method, Run, vectors};
 use linop_core::nalgebra::ComplexField;
 use linop_core::{Result, Scalar, Space};
@@ -35,9 +36,6 @@ linop_core::iterative_solver! {
     pub struct Bicgstab(Recurrence) where A: LinearOperator;
 }
 
-/// The breakdowns in a row, with no full step between them, after which the pass gives up.
-const SHADOWS: u64 = 3;
-
 #[derive(Default)]
 struct Recurrence;
 
@@ -52,22 +50,14 @@ impl<S: Space> Method<S> for Recurrence {
 
     fn pass(&mut self, run: &Run<'_, S>, r: &mut S::Vector, x: &mut S::Vector, work: &mut [S::Owned]) -> Result<()> {
         let space = run.space();
-        let [shadow, p, v, t, p_scratch, s_scratch] = vectors::<S, 6>(work);
-        let (mut norm, mut failures, mut seed) = (run.start(), 0, 0);
-        S::copy(r, shadow);
-        loop {
-            let [mut rho, shadow_norm] = run.reduce([space.dot(shadow, r), space.norm(shadow)])?;
+        let [r_shadow, p, v, t, p_scratch, s_scratch] = vectors::<S, 6>(work);
+        shadow::attempts(run, |shadow| {
+            let (mut rho, mut norm, shadow_norm) = shadow.start(run, r, r_shadow)?;
             S::copy(r, p);
-            let vanished = loop {
-                if guard::vanishes(rho, shadow_norm.re(), norm) {
-                    break "the residual's product with the shadow vector";
-                }
+            loop {
+                shadow::check_rho(rho, shadow_norm, norm)?;
                 let p_hat = run.precondition(p, p_scratch);
-                let [sigma, v_norm] = run.reduce([run.apply_dot(p_hat, v, shadow), space.norm(v)])?;
-                let alpha = rho.over(sigma);
-                if guard::overwhelms(alpha, v_norm.re(), norm) {
-                    break "the search direction's product with the shadow vector";
-                }
+                let alpha = shadow::alpha(rho, run.reduce([run.apply_dot(p_hat, v, r_shadow), space.norm(v)])?, norm)?;
 
                 // r becomes the s of the textbook.
                 let s_norm = space.axpy_norm(-alpha, v, r);
@@ -76,30 +66,21 @@ impl<S: Space> Method<S> for Recurrence {
                 let [s_norm, st, t_norm] = run.reduce([s_norm, st, space.norm(t)])?;
                 if s_norm.re() <= run.target() || guard::vanishes(st, s_norm.re(), t_norm.re()) {
                     space.axpy(alpha, p_hat, x);
-                    norm = s_norm.re();
-                    if run.step(norm) {
-                        return Ok(());
-                    }
-                    break "the stabilising step";
+                    return if run.step(s_norm.re()) { Ok(()) } else { Err(Halt::Vanished("the stabilising step")) };
                 }
                 let omega = st.conjugate().over(t_norm).over(t_norm);
                 space.combine(&[alpha, omega], &[p_hat, s_hat], One::one(), x);
 
-                let [r_norm, next] = run.reduce([space.axpy_norm(-omega, t, r), space.dot(shadow, r)])?;
-                (norm, failures) = (r_norm.re(), 0);
+                let [r_norm, next] = run.reduce([space.axpy_norm(-omega, t, r), space.dot(r_shadow, r)])?;
+                norm = r_norm.re();
                 if run.step(norm) {
                     return Ok(());
                 }
                 let beta = next.over(rho) * alpha.over(omega);
                 space.combine(&[One::one(), -beta * omega], &[&*r, &*v], beta, p);
                 rho = next;
-            };
-            (failures, seed) = (failures + 1, seed + 1);
-            if failures == SHADOWS {
-                return Err(guard::breakdown(vanished));
             }
-            space.randomize(seed, shadow);
-        }
+        })
     }
 
     fn advice(&self) -> &'static str {

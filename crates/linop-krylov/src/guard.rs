@@ -36,6 +36,11 @@ pub(crate) fn overwhelms<T: Scalar>(alpha: T, length: f64, residual: f64) -> boo
     !alpha.is_finite() || alpha.magnitude() * length * T::EPS.powf(0.75) > residual
 }
 
+/// The factor that normalises a vector. A length too small to invert means that the Krylov space is complete.
+pub(crate) fn reciprocal<T: Scalar>(length: f64) -> f64 {
+    if length >= T::TINY { 1.0 / length } else { 0.0 }
+}
+
 /// The error for a recurrence in which `what` vanished.
 pub(crate) fn breakdown(what: &str) -> Error {
     Error::new(Reason::Breakdown, format!("{what} vanished, and starting afresh did not help"))

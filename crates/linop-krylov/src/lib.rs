@@ -6,18 +6,48 @@
 //! | Hermitian positive definite | [`Cg`] |
 //! | Hermitian | [`Minres`] |
 //! | Anything square | [`Gmres`], or [`Bicgstab`] for less memory and work a step |
+//! | Rectangular, or singular | [`Lsmr`] or [`Lsqr`] |
 
+mod bicg;
 mod bicgstab;
+mod bicgstab_l;
 mod cg;
+mod cgnr;
+mod cgs;
+mod cr;
 mod gmres;
+mod golub_kahan;
 mod guard;
 mod hessenberg;
 mod lanczos;
+mod least_squares;
+mod lsmr;
+mod lsqr;
+mod minimal_residual;
 mod minres;
+mod qmr;
 mod rotation;
+mod shadow;
+mod smoothing;
 mod spectrum;
+mod steepest_descent;
+mod symmlq;
+mod tfqmr;
+mod two_sided;
 
+pub use bicg::Bicg;
 pub use bicgstab::Bicgstab;
+pub use bicgstab_l::BicgstabL;
 pub use cg::Cg;
+pub use cgnr::Cgnr;
+pub use cgs::Cgs;
+pub use cr::Cr;
 pub use gmres::{Fgmres, Gmres, Orthogonalization, Side};
+pub use lsmr::Lsmr;
+pub use lsqr::Lsqr;
+pub use minimal_residual::MinimalResidual;
 pub use minres::Minres;
+pub use qmr::Qmr;
+pub use steepest_descent::SteepestDescent;
+pub use symmlq::Symmlq;
+pub use tfqmr::Tfqmr;

@@ -1,8 +1,6 @@
 //! The minimal residual method of Paige and Saunders.
 
-use crate::guard;
-use crate::lanczos::Lanczos;
-use crate::rotation::Rotation;
+use crate::lanczos::{Column, Lanczos};
 use linop_core::internal::{Method, Needs, Run, vectors};
 use linop_core::{Result, Scalar, Space};
 use num_traits::Zero;
@@ -59,20 +57,11 @@ impl<S: Space> Method<S> for Recurrence {
         space.scale(Zero::zero(), w);
         space.scale(Zero::zero(), w_old);
 
-        let identity = Rotation { c: 1.0, s: 0.0 };
-        let (mut older, mut old, mut eta) = (identity, identity, lanczos.beta());
+        let mut eta = lanczos.beta();
         loop {
-            // The new column of the tridiagonal matrix, rotated into the (ε, δ, γ) of R.
-            let [above, alpha, below] = lanczos.step()?;
-            let (epsilon, delta) = older.apply(0.0, above);
-            let (delta, gamma) = old.apply(delta, alpha);
-            // This is ‖A r‖ / ‖r‖ for the present x. Once it is mere rounding, r lies in the null space.
-            if lanczos.is_negligible(gamma.hypot(old.c * below)) {
-                return Err(guard::singular());
-            }
-            let (rotation, gamma) = Rotation::zeroing(gamma, below);
-            let (tau, rest) = rotation.apply(eta, 0.0);
-            (older, old, eta) = (old, rotation, rest);
+            let Column { epsilon, delta, gamma, rotation, .. } = lanczos.step()?;
+            let tau;
+            (tau, eta) = rotation.apply(eta, 0.0);
 
             let weights = [lift(1.0 / gamma), lift(-delta / gamma)];
             space.combine(&weights, &[lanczos.direction(), &*w], lift(-epsilon / gamma), w_old);

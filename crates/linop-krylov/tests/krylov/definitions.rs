@@ -1,6 +1,6 @@
 //! Each method computes the iterate that defines it.
 
-use crate::reference::{C, System, assert_close, krylov};
+use crate::reference::{C, System, assert_close, krylov, least_squares};
 use linop_conformance::{Class, known_solution, relative_residual};
 use linop_core::monitor::History;
 use linop_core::{CsrMatrix, DMatrix, DVector, Solve, preconditioner};
@@ -28,6 +28,49 @@ fn minres_minimises_the_residual_in_the_norm_of_the_preconditioner_and_shows_the
             solver.solve_with(&s.b, &mut x, &mut history).unwrap_err().report().unwrap().relative_residual();
         assert!((history.relative_residuals()[k] - true_residual).abs() < 1e-12);
     }
+}
+
+#[test]
+fn steepest_descent_and_minimal_residual_search_the_line_of_the_preconditioned_residual() {
+    let (s, identity) = (System::new(Class::Definite), DMatrix::<C>::identity(20, 20));
+    let line = |s: &System, x: &DVector<C>| System { a: s.a.clone(), b: &s.b - &s.a * x, m: s.m.clone() };
+    let general = System::new(Class::General);
+    let (mut x, mut y) = (DVector::zeros(20), DVector::zeros(20));
+    for k in 1..5 {
+        let rest = line(&s, &x);
+        x += rest.galerkin(&rest.space(1), &rest.space(1));
+        assert_close(&s.iterate(SteepestDescent::new(&s.a).preconditioner(s.preconditioner()).max_iter(k)), &x);
+        let rest = line(&general, &y);
+        y += rest.minimiser(&identity, &rest.space(1));
+        let solver = MinimalResidual::new(&general.a).preconditioner(general.preconditioner());
+        assert_close(&general.iterate(solver.max_iter(k)), &y);
+    }
+}
+
+#[test]
+fn cr_minimises_the_residual_in_the_norm_of_the_preconditioner() {
+    let s = System::new(Class::Indefinite);
+    for k in 1..6 {
+        let x = s.iterate(Cr::new(&s.a).preconditioner(s.preconditioner()).max_iter(k));
+        assert_close(&x, &s.minimiser(&s.m.map(C::sqrt), &s.space(k)));
+    }
+}
+
+#[test]
+fn symmlq_ends_at_the_least_error_or_at_the_better_iterate_of_cg() {
+    let s = System::new(Class::Indefinite);
+    let (exact, root) = (s.a.clone().lu().solve(&s.b).unwrap(), s.m.map(C::sqrt));
+    let (weight, mut seen) = (root.clone().try_inverse().unwrap(), [false; 2]);
+    for k in 2..9 {
+        let basis = &s.m * &s.a * s.space(k - 1);
+        let points =
+            [&basis * least_squares(&(&weight * &basis), &(&weight * &exact)), s.galerkin(&s.space(k), &s.space(k))];
+        let [lq, cg] = points.each_ref().map(|x| (&root * (&s.b - &s.a * x)).norm());
+        let better = usize::from(cg <= lq);
+        assert_close(&s.iterate(Symmlq::new(&s.a).preconditioner(s.preconditioner()).max_iter(k)), &points[better]);
+        seen[better] = true;
+    }
+    assert_eq!(seen, [true; 2]);
 }
 
 #[test]

@@ -120,3 +120,45 @@ fn shapes_that_do_not_fit_are_named() {
     let error = failure(Cg::new(operator::diagonal([1.0; 3])).preconditioner(small), &[1.0; 3]);
     assert!(error.reason() == Reason::WrongSize && error.message().contains("preconditioner"), "{error}");
 }
+
+#[test]
+fn the_short_recurrences_name_an_indefinite_operator() {
+    let (a, b) = (operator::diagonal([1.0, -1.0]), [1.0, 1.0]);
+    for (error, reason, advice) in [
+        (failure(SteepestDescent::new(&a), &b), Reason::NotDefinite, "MINRES"),
+        (failure(MinimalResidual::new(&a), &b), Reason::Stagnation, "GMRES"),
+        (failure(Cr::new(&a), &b), Reason::Breakdown, "MINRES"),
+    ] {
+        assert!(error.reason() == reason && error.advice().unwrap().contains(advice), "{error}");
+    }
+    let mut x = [0.0f64; 2];
+    Symmlq::new(&a).solve(&b, &mut x).unwrap();
+    assert!((x[0] - 1.0).abs() < 1e-14 && (x[1] + 1.0).abs() < 1e-14, "{x:?}");
+}
+
+#[test]
+fn a_wrong_or_missing_adjoint_is_named() {
+    let product = |x: &[f64], y: &mut [f64]| (0..30).for_each(|i| y[i] = x[i] - 2.0 * x[(i + 1) % 30]);
+    let (wrong, b) = (operator::from_fn(30, product).with_adjoint(product), known_solution(30));
+    for error in [failure(Lsqr::new(&wrong).max_iter(20), &b), failure(Bicg::new(&wrong).max_iter(20), &b)] {
+        assert!(error.reason() == Reason::InvalidInput && error.message().contains("adjoint"), "{error}");
+    }
+    let (a, m) =
+        (linop_gallery::poisson1d(30), || preconditioner::from_fn(|r: &[f64], z: &mut [f64]| z.copy_from_slice(r)));
+    for error in [failure(Qmr::new(&a).preconditioner(m()), &b), failure(Lsmr::new(&a).preconditioner(m()), &b)] {
+        assert!(error.reason() == Reason::Unsupported && error.message().contains("adjoint"), "{error}");
+    }
+}
+
+#[test]
+fn settings_out_of_range_are_refused() {
+    let a = linop_gallery::poisson1d::<f64>(2);
+    for (error, word) in [
+        (failure(BicgstabL::new(&a).degree(0), &[1.0; 2]), "degree is 0"),
+        (failure(BicgstabL::new(&a).degree(9), &[1.0; 2]), "degree is 9"),
+        (failure(Lsqr::new(&a).damping(-1.0), &[1.0; 2]), "damping is -1"),
+        (failure(Lsmr::new(&a).damping(f64::NAN), &[1.0; 2]), "damping is NaN"),
+    ] {
+        assert!(error.reason() == Reason::InvalidInput && error.message().contains(word), "{error}");
+    }
+}

@@ -1,7 +1,9 @@
 //! The Krylov methods: the contracts, what defines each method, and how each fails.
 
+mod biorthogonal;
 mod contracts;
 mod definitions;
 mod failures;
+mod least_squares;
 mod reference;
 mod spaces;

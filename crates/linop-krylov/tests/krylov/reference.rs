@@ -1,7 +1,7 @@
 //! Dense linear algebra that says what an iterate should be.
 
 use linop_conformance::{Class, known_solution};
-use linop_core::{Complex, DMatrix, DVector, HasEntries, Host, Preconditioner, Reason, Solve, Solver, preconditioner};
+use linop_core::{Complex, DMatrix, DVector, HasEntries, Host, Preconditioner, Reason, Result, Solve, Solver};
 
 pub type C = Complex<f64>;
 
@@ -20,7 +20,7 @@ impl System {
     }
 
     pub fn preconditioner(&self) -> impl Preconditioner<Host<C>> {
-        preconditioner::from_fn(|r: &[C], z: &mut [C]| (0..r.len()).for_each(|i| z[i] = self.m[(i, i)] * r[i]))
+        Dense(self.m.clone())
     }
 
     /// The x at which a solver meets its iteration limit.
@@ -37,13 +37,44 @@ impl System {
 
     /// The x in the span of `basis` that minimises ‖W (b − A x)‖.
     pub fn minimiser(&self, weight: &DMatrix<C>, basis: &DMatrix<C>) -> DVector<C> {
-        basis * (weight * &self.a * basis).svd(true, true).solve(&(weight * &self.b), 0.0).unwrap()
+        basis * least_squares(&(weight * &self.a * basis), &(weight * &self.b))
     }
 
     /// The x in the span of `basis` whose residual is orthogonal to `tests`.
     pub fn galerkin(&self, tests: &DMatrix<C>, basis: &DMatrix<C>) -> DVector<C> {
         basis * (tests.adjoint() * &self.a * basis).lu().solve(&(tests.adjoint() * &self.b)).unwrap()
     }
+}
+
+/// M⁻¹ as a matrix.
+pub struct Dense(pub DMatrix<C>);
+
+impl Preconditioner<Host<C>> for Dense {
+    fn apply(&mut self, r: &[C], z: &mut [C]) -> Result<()> {
+        z.copy_from_slice((&self.0 * DVector::from_column_slice(r)).as_slice());
+        Ok(())
+    }
+
+    fn try_adjoint(&mut self, r: &[C], z: &mut [C]) -> Option<Result<()>> {
+        Some(Self(self.0.adjoint()).apply(r, z))
+    }
+}
+
+/// A complex matrix of full rank.
+pub fn random(rows: usize, cols: usize) -> DMatrix<C> {
+    DMatrix::from_fn(rows, cols, |i, j| linop_core::internal::uniform(rows as u64, (i * cols + j) as u64))
+}
+
+/// An M⁻¹ that is regular, and neither Hermitian nor normal.
+pub fn skewed(n: usize) -> DMatrix<C> {
+    DMatrix::from_fn(n, n, |i, j| if i == j { C::new(1.0 + (i % 3) as f64, 0.4) } else { C::from(0.0) })
+        + random(n, n).scale(0.05)
+}
+
+/// The y that minimises ‖b − Ay‖, for independent columns.
+pub fn least_squares(a: &DMatrix<C>, b: &DVector<C>) -> DVector<C> {
+    let (q, r) = a.clone().qr().unpack();
+    r.solve_upper_triangular(&(q.adjoint() * b)).unwrap()
 }
 
 /// An orthonormal basis of v, A v, …, Aᵏ⁻¹v.

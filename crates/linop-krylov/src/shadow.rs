@@ -1,0 +1,79 @@
+//! Shadow vectors, and the recovery from breakdown that the methods of the BiCG family share.
+
+use crate::guard;
+use linop_core::internal::Run;
+use linop_core::{Error, Result, Scalar, Space};
+
+/// The breakdowns in a row, with at most one step between them, after which a pass gives up.
+const SHADOWS: usize = 3;
+
+/// Why an attempt with one shadow vector ended early.
+pub(crate) enum Halt {
+    /// This divisor vanished. x and r still belong together.
+    Vanished(&'static str),
+    Failed(Error),
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+/// The choice of a shadow vector: the residual at first, and a random vector after each breakdown.
+#[derive(Clone, Copy)]
+pub(crate) struct Shadow(u64);
+
+impl Shadow {
+    pub(crate) fn fill<S: Space>(self, space: &S, r: &S::Vector, shadow: &mut S::Vector) {
+        if self.0 == 0 { S::copy(r, shadow) } else { space.randomize(self.0, shadow) }
+    }
+
+    /// Fills the shadow vector r̃, and returns r̃ᴴr, ‖r‖ and ‖r̃‖.
+    pub(crate) fn start<S: Space>(
+        self,
+        run: &Run<'_, S>,
+        r: &S::Vector,
+        shadow: &mut S::Vector,
+    ) -> Result<(S::Scalar, f64, f64)> {
+        let space = run.space();
+        self.fill(space, r, shadow);
+        let [rho, norm, shadow_norm] = run.reduce([space.dot(shadow, r), space.norm(r), space.norm(shadow)])?;
+        Ok((rho, norm.re(), shadow_norm.re()))
+    }
+}
+
+/// Runs a recurrence, and after a breakdown runs it again from where it stood, with another shadow vector.
+pub(crate) fn attempts<S: Space>(run: &Run<'_, S>, mut attempt: impl FnMut(Shadow) -> Result<(), Halt>) -> Result<()> {
+    let (mut seed, mut failures) = (0, 0);
+    loop {
+        let before = run.steps();
+        let what = match attempt(Shadow(seed)) {
+            Ok(()) => return Ok(()),
+            Err(Halt::Failed(error)) => return Err(error),
+            Err(Halt::Vanished(what)) => what,
+        };
+        failures = if run.steps() > before + 1 { 1 } else { failures + 1 };
+        if failures == SHADOWS {
+            return Err(guard::breakdown(what));
+        }
+        seed += 1;
+    }
+}
+
+/// Halts if ρ, the inner product of a shadow vector and a residual with these norms, has vanished.
+pub(crate) fn check_rho<T: Scalar>(rho: T, shadow_norm: f64, norm: f64) -> Result<(), Halt> {
+    if guard::vanishes(rho, shadow_norm, norm) {
+        return Err(Halt::Vanished("the residual's product with the shadow vector"));
+    }
+    Ok(())
+}
+
+/// α = ρ/σ, for a step along a vector of this length from a residual of this norm.
+pub(crate) fn alpha<T: Scalar>(rho: T, [sigma, length]: [T; 2], norm: f64) -> Result<T, Halt> {
+    let alpha = rho.over(sigma);
+    if guard::overwhelms(alpha, length.re(), norm) {
+        return Err(Halt::Vanished("the search direction's product with the shadow vector"));
+    }
+    Ok(alpha)
+}
