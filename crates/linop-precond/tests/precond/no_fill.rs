@@ -1,13 +1,12 @@
 //! ILU(0) and IC(0).
 
+use crate::dense::{C, assert_equal_on_the_pattern, hermitian};
 use linop_conformance::{Class, conformance, known_solution, product, relative_residual};
-use linop_core::{Complex, CsrMatrix, DMatrix, Host, Preconditioner, Reason, Scalar, Solve};
+use linop_core::{DMatrix, Preconditioner, Reason, Scalar, Solve};
 use linop_krylov::{Bicgstab, Cg, Gmres, Side};
 use linop_precond::{Ic0, Ilu0};
 use linop_sparse::from_triplets;
 use proptest::prelude::*;
-
-type C = Complex<f64>;
 
 conformance!(cg_with_ic0, Iterative, Definite, host, |a| {
     let m = Ic0::new(&a)?;
@@ -22,22 +21,6 @@ conformance!(left_gmres_with_ilu0, Iterative, General, host, |a| {
     Gmres::new(a).preconditioner(m).side(Side::Left)
 });
 
-/// M, from the columns of its inverse; the adjoint solve is checked on the way.
-fn matrix_of(n: usize, mut m: impl Preconditioner<Host<C>>) -> DMatrix<C> {
-    let (identity, mut inverse, mut adjoint) = (DMatrix::identity(n, n), DMatrix::zeros(n, n), DMatrix::zeros(n, n));
-    for j in 0..n {
-        m.apply(identity.column(j).as_slice(), inverse.column_mut(j).as_mut_slice()).unwrap();
-        m.try_adjoint(identity.column(j).as_slice(), adjoint.column_mut(j).as_mut_slice()).unwrap().unwrap();
-    }
-    assert!((inverse.adjoint() - adjoint).norm() <= 1e-12 * inverse.norm());
-    inverse.try_inverse().unwrap()
-}
-
-fn assert_equal_on_the_pattern(a: &CsrMatrix<C>, m: impl Preconditioner<Host<C>>) {
-    let m = matrix_of(a.nrows(), m);
-    assert!(a.triplet_iter().all(|(i, j, value)| (m[(i, j)] - value).magnitude() < 1e-10));
-}
-
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(24))]
 
@@ -45,9 +28,15 @@ proptest! {
     fn the_factors_equal_a_random_matrix_on_its_pattern(n in 1..40usize, per_row in 0..6usize, seed: u64) {
         let a = linop_gallery::random_sparse::<C>(n, per_row, seed);
         assert_equal_on_the_pattern(&a, Ilu0::new(&a).unwrap());
-        let mirrored = a.triplet_iter().flat_map(|(i, j, &v)| [(i, j, v), (j, i, v.conj()), (j, j, C::lift(v.norm()))]);
-        let hermitian = from_triplets(n, n, mirrored).unwrap();
+        let hermitian = hermitian(&a);
         assert_equal_on_the_pattern(&hermitian, Ic0::new(&hermitian).unwrap());
+    }
+
+    #[test]
+    fn ilu0_of_an_m_matrix_is_a_convergent_splitting(n in 2..50usize, per_row in 1..6usize, seed: u64) {
+        let a = linop_gallery::random_m_matrix::<f64>(n, per_row, seed);
+        let radius = linop_analysis::iteration_radius(&a, &mut Ilu0::new(&a).unwrap()).unwrap();
+        prop_assert!(radius < 1.0, "{radius}");
     }
 
     #[test]

@@ -1,0 +1,151 @@
+//! Threshold incomplete Cholesky factorisation.
+
+use crate::ic0::{check_signs, is_lost, next_shift};
+use crate::incomplete::{Arrangement, Factors, Matrix, Names, Recipe, factorisation};
+use crate::threshold::{Limits, Row, limits, next_tolerance};
+use linop_core::internal::{csr, memory};
+use linop_core::{CsrMatrix, Result, Scalar};
+use std::borrow::Cow;
+
+factorisation! {
+    /// The factorisation L D Lᴴ that drops small entries.
+    ///
+    /// Entry (i, j) of L D is dropped when it is below the tolerance times √|aᵢᵢ aⱼⱼ|, so the scales of the unknowns
+    /// do not matter. If the factors outgrow their limit, the elimination begins again with a larger tolerance; if a
+    /// pivot loses its sign, with a shift, as in [`Ic0`](crate::Ic0).
+    ///
+    /// # Example
+    /// ```
+    /// use linop_core::{DMatrix, Preconditioner};
+    /// use linop_precond::Ict;
+    ///
+    /// // Kershaw's matrix defeats IC(0); with its fill kept, the solve is exact.
+    /// let a = DMatrix::from_row_slice(4, 4, &[3., -2., 0., 2., -2., 3., -2., 0., 0., -2., 3., -2., 2., 0., -2., 3.]);
+    /// let mut z = [0.0f64; 4];
+    /// Ict::new(&a)?.apply(&[3.0, -1.0, -1.0, 3.0], &mut z)?;
+    /// assert!(z.iter().all(|z| (z - 1.0).abs() < 1e-13));
+    /// # Ok::<(), linop_core::Error>(())
+    /// ```
+    ///
+    /// # Cost
+    /// A solve reads each of the [`nnz`](Self::nnz) entries once. The set-up runs on one thread.
+    ///
+    /// # Errors
+    /// Those of [`Ic0`](crate::Ic0).
+    Ict, IctOptions, "ict"
+}
+
+limits!(Ict, IctOptions);
+
+impl<T: Scalar> Ict<T> {
+    /// The α for which A + α diag(A) was factored, or 0.
+    pub fn shift(&self) -> f64 {
+        self.factors.repairs.shift
+    }
+}
+
+/// The settings of [`Ict`]. By default: a drop tolerance of 10⁻³, at most 10 times the entries of A, and the natural
+/// order.
+#[derive(Clone, Copy, Debug)]
+pub struct IctOptions {
+    arrangement: Arrangement,
+    limits: Limits,
+}
+
+impl Default for IctOptions {
+    fn default() -> Self {
+        Self { arrangement: Arrangement::default(), limits: Limits { tolerance: 1e-3, fill: 10.0 } }
+    }
+}
+
+/// How an elimination ended.
+enum Outcome<T> {
+    /// With D Lᴴ.
+    Done(CsrMatrix<T>),
+    LostPivot(usize),
+    TooLarge(usize),
+}
+
+impl Recipe for IctOptions {
+    const NAME: &'static str = "threshold IC";
+    const HERMITIAN: bool = true;
+
+    fn check(&self) -> Result<()> {
+        self.limits.check()
+    }
+
+    fn factor<'a, T: Scalar>(&self, matrix: Matrix<'a, T>, names: Names<'_>) -> Result<Factors<'a, T>> {
+        check_signs(&matrix, names)?;
+        let (n, budget) = (matrix.diagonal.len(), self.limits.budget(&matrix));
+        let (mut shift, mut tolerance) = (0.0, self.limits.tolerance);
+        let upper = loop {
+            match eliminate(&matrix, shift, tolerance, budget)? {
+                Outcome::Done(upper) => break upper,
+                Outcome::LostPivot(i) => shift = next_shift(shift, n, i, names)?,
+                Outcome::TooLarge(i) => tolerance = next_tolerance(tolerance, i, n),
+            }
+        };
+        let mut lower = csr::adjoint(&upper)?;
+        for (i, k, value) in lower.triplet_iter_mut() {
+            *value = if i == k { T::zero() } else { value.unscale(csr::row(&upper, k).1[0].real()) };
+        }
+        let mut factors = Factors::new(Matrix::new(Cow::Owned(csr::add(&lower, &upper)?))?, None);
+        (factors.repairs.shift, factors.repairs.drop_tolerance) = (shift, tolerance);
+        factors.repairs.note = (shift > 0.0).then_some("threshold IC needed a diagonal shift");
+        Ok(factors)
+    }
+}
+
+/// Row i of U = D Lᴴ is that of A less ūₖᵢ / dₖ times each row k above that has an entry in column i.
+fn eliminate<T: Scalar>(matrix: &Matrix<'_, T>, shift: f64, tolerance: f64, budget: usize) -> Result<Outcome<T>> {
+    const NONE: usize = usize::MAX;
+
+    let Matrix { a, diagonal } = matrix;
+    let (n, mut row) = (a.nrows(), Row::new(a.nrows())?);
+    let roots = memory::collect(diagonal.iter().map(|&p| a.values()[p].magnitude().sqrt()))?;
+    let (mut offsets, mut columns, mut values) = (memory::zeros::<usize>(n + 1)?, Vec::new(), Vec::<T>::new());
+    // Each finished row waits, in a linked list, for the column of the entry at its cursor.
+    let (mut first, mut next, mut cursor) = (memory::filled(n, NONE)?, memory::filled(n, NONE)?, memory::zeros(n)?);
+    for i in 0..n {
+        let original = a.values()[diagonal[i]].re() * (1.0 + shift);
+        row.entry(i, i, i, T::lift(original));
+        for p in diagonal[i] + 1..a.row_offsets()[i + 1] {
+            row.entry(a.col_indices()[p], i, i, a.values()[p]);
+        }
+        let mut wait = |k: usize, p: usize, end: usize, columns: &[usize], first: &mut [usize]| {
+            let after = next[k];
+            if p < end {
+                next[k] = std::mem::replace(&mut first[columns[p]], k);
+            }
+            after
+        };
+        let mut k = first[i];
+        while k != NONE {
+            let (at, end): (usize, _) = (cursor[k], offsets[k + 1]);
+            let multiplier = values[at].conjugate().unscale(values[offsets[k]].real());
+            for (&j, &u) in columns[at..end].iter().zip(&values[at..end]) {
+                *row.entry(j, i, i, T::zero()) -= multiplier * u;
+            }
+            cursor[k] = at + 1;
+            k = wait(k, at + 1, end, &columns, &mut first);
+        }
+        let pivot = row.values[i].re();
+        if is_lost::<T>(pivot, original) || row.upper.iter().any(|&j| !row.values[j].is_finite()) {
+            return Ok(Outcome::LostPivot(i));
+        }
+        row.values[i] = T::lift(pivot);
+        row.upper.sort_unstable();
+        memory::reserve(&mut columns, row.upper.len())?;
+        memory::reserve(&mut values, row.upper.len())?;
+        for (j, u) in row.drain_upper().filter(|&(j, u)| j == i || u.magnitude() > tolerance * roots[i] * roots[j]) {
+            columns.push(j);
+            values.push(u);
+        }
+        if 2 * (columns.len() - (i + 1)) + n > budget {
+            return Ok(Outcome::TooLarge(i));
+        }
+        (offsets[i + 1], cursor[i]) = (columns.len(), offsets[i] + 1);
+        wait(i, cursor[i], columns.len(), &columns, &mut first);
+    }
+    csr::from_sorted(n, offsets, columns, values).map(Outcome::Done)
+}

@@ -1,0 +1,90 @@
+//! Incomplete LU factorisation by levels of fill.
+
+use crate::ilu0::eliminate;
+use crate::incomplete::{Arrangement, Factors, Matrix, Names, Recipe, factorisation};
+use crate::threshold::Row;
+use linop_core::internal::{csr, memory};
+use linop_core::{CsrMatrix, Result, Scalar};
+
+factorisation! {
+    /// Gaussian elimination that keeps the fill up to level k.
+    ///
+    /// The entries of A have level 0, and fill made from entries of levels p and q has level p + q + 1. L U equals A
+    /// on the pattern that results. That pattern does not depend on the values, so new values reuse it.
+    ///
+    /// # Example
+    /// ```
+    /// use linop_core::{DMatrix, Preconditioner};
+    /// use linop_precond::Iluk;
+    ///
+    /// // All the fill of a ring of five has a level of at most 2.
+    /// let a = DMatrix::from_fn(5, 5, |i, j| [3.0, -1.0, 0.0, 0.0, -1.0][i.abs_diff(j)]);
+    /// let mut z = [0.0f64; 5];
+    /// Iluk::options().level(2).build(&a)?.apply(&[1.0; 5], &mut z)?;
+    /// assert!(z.iter().all(|z| (z - 1.0).abs() < 1e-15));
+    /// # Ok::<(), linop_core::Error>(())
+    /// ```
+    ///
+    /// # Cost
+    /// A solve reads each of the [`nnz`](Self::nnz) entries once. Nothing but k bounds their number.
+    ///
+    /// # Errors
+    /// [`ZeroPivot`](linop_core::Reason::ZeroPivot), with the row.
+    Iluk, IlukOptions, "iluk", matching
+}
+
+/// The settings of [`Iluk`]. By default: level 1, the natural order, and no matching.
+#[derive(Clone, Copy, Debug)]
+pub struct IlukOptions {
+    arrangement: Arrangement,
+    level: usize,
+}
+
+impl Default for IlukOptions {
+    fn default() -> Self {
+        Self { arrangement: Arrangement::default(), level: 1 }
+    }
+}
+
+impl IlukOptions {
+    /// Sets k.
+    #[must_use]
+    pub fn level(self, level: usize) -> Self {
+        Self { level, ..self }
+    }
+}
+
+impl Recipe for IlukOptions {
+    const NAME: &'static str = "ILU(k)";
+
+    fn fill<T: Scalar>(&self, Matrix { a, .. }: &Matrix<'_, T>) -> Result<Option<CsrMatrix<T>>> {
+        let n = a.nrows();
+        let (mut pattern, mut row) = (csr::Builder::new(n, a.nnz())?, Row::<usize>::new(n)?);
+        // The columns and levels of those entries of U that can still cause fill.
+        let (mut upper, mut starts) = (Vec::<(usize, usize)>::new(), memory::zeros::<usize>(n + 1)?);
+        for i in 0..n {
+            csr::row(a, i).0.iter().for_each(|&j| *row.entry(j, j, i, 0) = 0);
+            while let Some(k) = row.next_lower() {
+                let first = row.take(k);
+                pattern.push(k, T::zero())?;
+                for &(j, second) in upper[starts[k]..starts[k + 1]].iter().filter(|e| first + e.1 < self.level) {
+                    let level = row.entry(j, j, i, usize::MAX);
+                    *level = (first + second + 1).min(*level);
+                }
+            }
+            row.upper.sort_unstable();
+            memory::reserve(&mut upper, row.upper.len())?;
+            for (j, level) in row.drain_upper() {
+                pattern.push(j, T::zero())?;
+                upper.extend((j > i && level < self.level).then_some((j, level)));
+            }
+            pattern.end_row();
+            starts[i + 1] = upper.len();
+        }
+        pattern.finish(n).map(Some)
+    }
+
+    fn factor<'a, T: Scalar>(&self, matrix: Matrix<'a, T>, names: Names<'_>) -> Result<Factors<'a, T>> {
+        eliminate::<T, false>(matrix, 0.0, names)
+    }
+}
