@@ -91,7 +91,9 @@ impl Recipe for IctOptions {
         }
         let mut factors = Factors::new(Matrix::new(Cow::Owned(csr::add(&lower, &upper)?))?, None);
         (factors.repairs.shift, factors.repairs.drop_tolerance) = (shift, tolerance);
-        factors.repairs.note = (shift > 0.0).then_some("threshold IC needed a diagonal shift");
+        let coarser = (tolerance > self.limits.tolerance)
+            .then_some("threshold IC raised its drop tolerance to keep within its fill limit");
+        factors.repairs.note = (shift > 0.0).then_some("threshold IC needed a diagonal shift").or(coarser);
         Ok(factors)
     }
 }

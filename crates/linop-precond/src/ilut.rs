@@ -89,7 +89,11 @@ impl Recipe for IlutOptions {
                     continue 'attempt;
                 }
             }
-            return lu.finish();
+            let is_coarser = tolerance > self.limits.tolerance;
+            let mut factors = lu.finish()?;
+            let note = &mut factors.repairs.note;
+            *note = note.or(is_coarser.then_some("ILUT raised its drop tolerance to keep within its fill limit"));
+            return Ok(factors);
         }
     }
 }

@@ -133,6 +133,7 @@ fn the_fill_limit_is_kept_by_raising_the_tolerance() {
         let ilut = Ilut::options().drop_tolerance(0.0).max_fill(fill as f64).build(&a).unwrap();
         let ict = Ict::options().drop_tolerance(0.0).max_fill(fill as f64).build(&a).unwrap();
         assert!(ilut.nnz().max(ict.nnz()) <= fill * a.nnz() && ilut.drop_tolerance().min(ict.drop_tolerance()) > 0.0);
+        assert!([ilut.note(), ict.note()].iter().all(|note| note.as_ref().unwrap().contains("fill limit")));
     }
 }
 
