@@ -37,7 +37,7 @@ pub(super) fn explain<S: Space>(passes: &mut Passes<'_, '_, S>, end: End) -> Err
                 .with_advice("remove that part from b");
         }
         // A least-squares pass that ends short of its target has claimed to be optimal.
-        End::Stalled { drifted: false } if passes.latest.optimality.is_finite() => {
+        End::Stalled { drifted: false } if passes.latest.optimality < SINGULAR_NOISE => {
             let optimality = passes.latest.optimality;
             let message = format!("rounding holds |A'r| / (|A| |r|) near {optimality:.1e}");
             Error::new(Reason::Unattainable, format!("{message}, above the {:.1e} asked", run.rtol))

@@ -1,8 +1,8 @@
 //! The methods on a space whose vectors cannot be indexed, and whose ranks meet only in reductions and products.
 
 use linop_conformance::{Backend, Class, Rank, Ranks, known_solution, on_ranks};
-use linop_core::{Error, Preconditioner, Reason, Result, Solve, Space};
-use linop_krylov::{Bicgstab, Cg, Gmres, Minres};
+use linop_core::{Error, Preconditioner, Reason, Result, Solve, Solver, Space};
+use linop_krylov::*;
 
 type Vector = <Ranks<f64> as Space>::Vector;
 
@@ -15,26 +15,32 @@ impl Preconditioner<Ranks<f64>> for Fragile {
         self.0 = self.0.wrapping_sub(1);
         if self.0 == 0 { Err(Error::external("the coarse grid is lost")) } else { Ok(()) }
     }
+
+    fn try_adjoint(&mut self, r: &Vector, z: &mut Vector) -> Option<Result<()>> {
+        Some(self.apply(r, z))
+    }
 }
 
 #[test]
-fn a_step_of_cg_takes_two_reductions() {
+fn twelve_steps_take_the_documented_reductions() {
     on_ranks(1, |rank: Rank<f64>| {
-        let (a, b) = (rank.operator(&Class::Definite.matrix([9, 8])), rank.scatter(&known_solution(72)));
-        let count = |rtol: f64, preconditioned: bool| {
-            let (before, mut x, mut solver) = (rank.reductions(), rank.scatter(&[0.0; 72]), Cg::new(&a).rtol(rtol));
-            let report = if preconditioned {
-                solver.preconditioner(Fragile(0)).solve(&b, &mut x)
-            } else {
-                solver.solve(&b, &mut x)
-            };
-            (rank.reductions() - before, report.unwrap().iterations())
+        let (a, b) = (rank.operator(&linop_gallery::poisson2d(20)), rank.scatter(&known_solution(400)));
+        let count = |solver: &mut dyn Solver<Ranks<f64>>| {
+            let before = rank.reductions();
+            let error = solver.solve(&b, &mut rank.scatter(&[0.0; 400])).unwrap_err();
+            assert_eq!(error.reason(), Reason::IterationLimit);
+            rank.reductions() - before
         };
-        for preconditioned in [false, true] {
-            let (short, long) = (count(1e-2, preconditioned), count(1e-12, preconditioned));
-            assert!(long.1 > short.1 + 10);
-            assert_eq!(long.0 - short.0, 2 * (long.1 - short.1));
+        macro_rules! check {
+            ($($solver:ident: $expected:expr),*) => {$(
+                let plain = |steps| count(&mut $solver::new(&a).max_iter(steps));
+                let preconditioned = |steps| count(&mut $solver::new(&a).preconditioner(Fragile(0)).max_iter(steps));
+                assert_eq!([plain(16) - plain(4), preconditioned(16) - preconditioned(4)], $expected, stringify!($solver));
+            )*};
         }
+        check!(Cg: [24; 2], SteepestDescent: [24; 2], MinimalResidual: [24; 2], Cr: [24; 2], Symmlq: [24; 2]);
+        check!(Minres: [24, 36], Bicg: [24; 2], Qmr: [24; 2], Cgs: [24; 2], Tfqmr: [18; 2], Bicgstab: [36; 2]);
+        check!(BicgstabL: [36; 2], Cgnr: [24; 2], Lsqr: [24; 2], Lsmr: [24; 2]);
     });
 }
 
@@ -48,6 +54,18 @@ fn a_preconditioner_that_fails_on_one_rank_ends_all_with_its_error() {
                 Cg::new(&a).preconditioner(m()).solve(&b, &mut x()),
                 Minres::new(&a).preconditioner(m()).solve(&b, &mut x()),
                 Bicgstab::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                SteepestDescent::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                MinimalResidual::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                Cr::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                Symmlq::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                Bicg::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                Qmr::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                Cgs::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                Tfqmr::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                BicgstabL::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                Cgnr::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                Lsqr::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                Lsmr::new(&a).preconditioner(m()).solve(&b, &mut x()),
                 Gmres::new(&a).restart(3).preconditioner(m()).solve(&b, &mut x()),
             ]
             .map(|result| result.map_err(|error| (error.reason(), error.to_string())).unwrap_err())
