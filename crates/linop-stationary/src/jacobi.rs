@@ -1,11 +1,12 @@
 //! Diagonal scaling.
 
+use crate::smoother::correct;
+use crate::{Smoother, omega};
 use linop_core::internal::parallel::Split;
 use linop_core::internal::{check_same_shape, check_square, memory, shape};
 use linop_core::nalgebra::ComplexField;
 use linop_core::{Coordinates, Error, HasDiagonal, Host, LinearOperator, Preconditioner, Reason, Result, Scalar};
-use num_traits::{One, Zero};
-use std::borrow::Borrow;
+use std::borrow::{Borrow, BorrowMut};
 
 /// Divides by the operator's diagonal.
 ///
@@ -33,6 +34,8 @@ pub struct Jacobi<S: Coordinates = Host<f64>> {
     inverse: S::Owned,
     /// For the adjoint, if the scalars are complex.
     conjugate: Option<S::Owned>,
+    omega: f64,
+    scratch: Option<[S::Owned; 2]>,
 }
 
 impl<S: Coordinates> Jacobi<S> {
@@ -43,29 +46,47 @@ impl<S: Coordinates> Jacobi<S> {
         space.agree(a.to_diagonal().and_then(|diagonal| Self::invert(space.clone(), diagonal)))
     }
 
-    fn invert(space: S, mut diagonal: Vec<S::Scalar>) -> Result<Self> {
-        let split = Split::new(diagonal.len(), 4 * size_of::<S::Scalar>());
-        let is_unusable = |d: S::Scalar| !(d.is_finite() && S::Scalar::one().over(d).is_finite());
-        if let Some(i) = split.find(|mut at| at.find(|&i| is_unusable(diagonal[i]))) {
-            let (d, row) = (diagonal[i], space.first_index() + i);
-            let error = if d.is_finite() {
-                let size = if d.is_zero() { "zero or not stored" } else { "too small to divide by" };
-                Error::new(Reason::ZeroPivot, format!("the diagonal entry of row {row} is {size}"))
-                    .with_advice("reorder the rows, or use an incomplete LU factorisation")
-            } else {
-                Error::new(Reason::NotFinite, format!("the diagonal entry of row {row} is {d}"))
-            };
-            return Err(error.with_row(row));
+    /// Damps the correction by a factor between 0 and 2, so that M = D/ω. As a smoother for the Laplacian in d
+    /// dimensions, 2d/(2d + 1) is best.
+    pub fn omega(mut self, omega: f64) -> Result<Self> {
+        let change = omega::checked(omega)? / self.omega;
+        if change != 1.0 {
+            for inverse in self.conjugate.iter_mut().chain([&mut self.inverse]) {
+                self.space.scale(Scalar::lift(change), inverse.borrow_mut());
+            }
         }
-        split.for_each_mut(&mut diagonal, |_, part| part.iter_mut().for_each(|d| *d = S::Scalar::one().over(*d)));
+        Ok(Self { omega, ..self })
+    }
+
+    fn invert(space: S, mut diagonal: Vec<S::Scalar>) -> Result<Self> {
+        invert_diagonal(&mut diagonal, space.first_index())?;
         let conjugates = || memory::collect(diagonal.iter().map(|d| d.conjugate()));
         let conjugate = S::Scalar::IS_COMPLEX.then(|| space.upload(conjugates()?)).transpose()?;
-        Ok(Self { inverse: space.upload(diagonal)?, conjugate, space })
+        Ok(Self { inverse: space.upload(diagonal)?, conjugate, space, omega: 1.0, scratch: None })
     }
 
     fn check(&self, r: &S::Vector, z: &S::Vector) -> Result<()> {
         self.space.check(r).and_then(|()| self.space.check(z))
     }
+}
+
+/// Replaces each entry by its reciprocal, or names the row that has none.
+pub(crate) fn invert_diagonal<T: Scalar>(diagonal: &mut [T], first_row: usize) -> Result<()> {
+    let split = Split::new(diagonal.len(), 4 * size_of::<T>());
+    let is_unusable = |d: T| !(d.is_finite() && T::one().over(d).is_finite());
+    if let Some(i) = split.find(|mut at| at.find(|&i| is_unusable(diagonal[i]))) {
+        let (d, row) = (diagonal[i], first_row + i);
+        let error = if d.is_finite() {
+            let size = if d.is_zero() { "zero or not stored" } else { "too small to divide by" };
+            Error::new(Reason::ZeroPivot, format!("the diagonal entry of row {row} is {size}"))
+                .with_advice("reorder the rows, or use an incomplete LU factorisation")
+        } else {
+            Error::new(Reason::NotFinite, format!("the diagonal entry of row {row} is {d}"))
+        };
+        return Err(error.with_row(row));
+    }
+    split.for_each_mut(diagonal, |_, part| part.iter_mut().for_each(|d| *d = T::one().over(*d)));
+    Ok(())
 }
 
 impl<S: Coordinates> std::fmt::Debug for Jacobi<S> {
@@ -90,7 +111,7 @@ impl<S: Coordinates> Preconditioner<S> for Jacobi<S> {
 
     fn update(&mut self, a: &dyn LinearOperator<S>) -> Result<()> {
         check_same_shape((self.space.dim(), self.space.dim()), shape(a))?;
-        *self = Self::new(a)?;
+        *self = Self { scratch: self.scratch.take(), ..Self::new(a)?.omega(self.omega)? };
         Ok(())
     }
 
@@ -100,5 +121,15 @@ impl<S: Coordinates> Preconditioner<S> for Jacobi<S> {
 
     fn name(&self) -> &'static str {
         "jacobi"
+    }
+}
+
+impl<S: Coordinates> Smoother<S> for Jacobi<S> {
+    fn smooth(&mut self, a: &dyn LinearOperator<S>, b: &S::Vector, x: &mut S::Vector) -> Result<()> {
+        self.check(b, x)?;
+        correct(a, (b, x), &mut self.scratch, |r, z| {
+            self.space.multiply(self.inverse.borrow(), r, z);
+            Ok(())
+        })
     }
 }

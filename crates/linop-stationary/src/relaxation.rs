@@ -1,0 +1,169 @@
+//! A splitting as a solver.
+
+use crate::{GaussSeidel, Jacobi, Omega, Smoother, Sweep, progress};
+use linop_core::internal::{Driver, Method, Parts, Run, check_len, vectors};
+use linop_core::{Coordinates, HasDiagonal, HasEntries, Host, Identity, LinearOperator, Monitor};
+use linop_core::{Refresh, Report, Result, Scalar, Solver, Space};
+
+/// Repeats x += M⁻¹(b − Ax) for a splitting of A, and reports under the splitting's name.
+///
+/// This is [`Richardson`](crate::Richardson) with α = 1, made cheaper by knowing that M is a part of A. The classical
+/// methods have constructors of their own, and [`new`](Self::new) takes any [`Smoother`].
+///
+/// # Example
+/// ```
+/// use linop_core::{DMatrix, Solve};
+/// use linop_stationary::Relaxation;
+///
+/// let a = DMatrix::<f64>::from_row_slice(2, 2, &[4.0, 1.0, 1.0, 3.0]);
+/// let mut x = [0.0; 2];
+/// let report = Relaxation::gauss_seidel(&a)?.solve(&[6.0, 7.0], &mut x)?;
+/// assert!((x[0] - 1.0).abs() < 1e-7 && (x[1] - 2.0).abs() < 1e-7);
+/// assert_eq!(report.method(), "gauss-seidel");
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+///
+/// # Cost
+/// A step, with its residual, reads each entry of A once; a symmetric one reads the lower triangle twice. Stores four
+/// vectors.
+///
+/// # Errors
+/// [`Divergence`](linop_core::Reason::Divergence), with the observed rate.
+pub struct Relaxation<A, M, S: Space = Host<f64>> {
+    operator: A,
+    method: Recurrence<M>,
+    driver: Driver<S>,
+}
+
+impl<A: LinearOperator<S>, M: Smoother<S>, S: Space> Relaxation<A, M, S> {
+    /// A solver for this operator, borrowed or owned, with a splitting that was made from it.
+    pub fn new(a: A, splitting: M) -> Self {
+        Self { operator: a, method: Recurrence(splitting), driver: Driver::default() }
+    }
+
+    /// Succeeds once ‖b − Ax‖₂ ≤ `rtol` ‖b‖₂. The default is 1e-8, or 1e-4 in single precision.
+    #[must_use]
+    pub fn rtol(mut self, rtol: f64) -> Self {
+        self.driver.stop.rtol = Some(rtol);
+        self
+    }
+
+    /// Also succeeds once ‖b − Ax‖₂ ≤ `atol`. The default is 0.
+    #[must_use]
+    pub fn atol(mut self, atol: f64) -> Self {
+        self.driver.stop.atol = Some(atol);
+        self
+    }
+
+    /// Allows this many sweeps. The default is 10 n, kept between 1,000 and 100,000.
+    #[must_use]
+    pub fn max_iter(mut self, max_iter: usize) -> Self {
+        self.driver.stop.max_iter = Some(max_iter);
+        self
+    }
+
+    /// Keeps x orthogonal to these vectors, which span the operator's null space.
+    #[must_use]
+    pub fn null_space(mut self, vectors: impl IntoIterator<Item = S::Owned>) -> Self {
+        self.driver.set_null_space(vectors.into_iter().collect());
+        self
+    }
+
+    /// The splitting.
+    pub fn splitting(&self) -> &M {
+        &self.method.0
+    }
+
+    fn drive<R>(&mut self, f: impl FnOnce(&mut Driver<S>, Parts<'_, S>) -> R) -> R {
+        f(&mut self.driver, Parts { method: &mut self.method, operator: &self.operator, preconditioner: &mut Identity })
+    }
+}
+
+impl<A: HasDiagonal<S>, S: Coordinates> Relaxation<A, Jacobi<S>, S> {
+    /// Jacobi's method.
+    pub fn jacobi(a: A) -> Result<Self> {
+        Jacobi::new(&a).map(|splitting| Self::new(a, splitting))
+    }
+}
+
+impl<A: HasEntries<Host<T>>, T: Scalar> Relaxation<A, GaussSeidel<T>, Host<T>> {
+    /// The Gauss-Seidel method.
+    pub fn gauss_seidel(a: A) -> Result<Self> {
+        GaussSeidel::new(&a).map(|splitting| Self::new(a, splitting))
+    }
+
+    /// Successive over-relaxation, with a number or an [`Omega`] for the factor.
+    pub fn sor(a: A, omega: impl Into<Omega>) -> Result<Self> {
+        GaussSeidel::new(&a)?.omega(omega).map(|splitting| Self::new(a, splitting))
+    }
+
+    /// Symmetric successive over-relaxation.
+    pub fn ssor(a: A, omega: impl Into<Omega>) -> Result<Self> {
+        GaussSeidel::new(&a)?.sweep(Sweep::Symmetric).omega(omega).map(|splitting| Self::new(a, splitting))
+    }
+
+    /// Successive over-relaxation colour by colour, on threads. For a stencil, [`RedBlack`](crate::RedBlack) is faster.
+    pub fn red_black(a: A, omega: impl Into<Omega>) -> Result<Self> {
+        GaussSeidel::red_black(&a)?.omega(omega).map(|splitting| Self::new(a, splitting))
+    }
+}
+
+impl<A, M, S: Space> std::fmt::Debug for Relaxation<A, M, S> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Relaxation").field("stop", &self.driver.stop).finish_non_exhaustive()
+    }
+}
+
+impl<A: LinearOperator<S>, M: Smoother<S>, S: Space> Solver<S> for Relaxation<A, M, S> {
+    fn domain(&self) -> S {
+        self.operator.domain()
+    }
+
+    fn run(&mut self, b: &S::Vector, x: &mut S::Vector, monitor: &mut dyn Monitor) -> Result<Report> {
+        self.drive(|driver, parts| driver.solve(parts, b, x, monitor))
+    }
+
+    /// The splitting stands in for A in the steps, so it always takes the new values.
+    fn update(&mut self, a: &dyn LinearOperator<S>, _: Refresh) -> Result<()> {
+        let space = self.operator.domain();
+        space.agree(self.operator.set_values(a))?;
+        space.agree(self.method.0.update(a))
+    }
+
+    fn approximate(&mut self, r: &S::Vector, z: &mut S::Vector) -> Result<()> {
+        self.drive(|driver, parts| driver.approximate(parts, r, z))
+    }
+}
+
+struct Recurrence<M>(M);
+
+impl<M: Smoother<S>, S: Space> Method<S> for Recurrence<M> {
+    fn name(&self) -> &'static str {
+        self.0.name()
+    }
+
+    fn prepare(&mut self, n: usize, _: usize) -> Result<(usize, usize)> {
+        check_len("the splitting's vector", self.0.dim().unwrap_or(n), n).map(|()| (2, 0))
+    }
+
+    fn pass(&mut self, run: &Run<'_, S>, r: &mut S::Vector, x: &mut S::Vector, work: &mut [S::Owned]) -> Result<()> {
+        let [z, q] = vectors::<S, 2>(work);
+        let mut is_fused = true;
+        progress::iterate(run, || {
+            if is_fused {
+                // A step in place cannot be taken back, so a monitor's wish to stop is heard before it.
+                run.reduce([])?;
+                match self.0.try_step(r, x, z) {
+                    Some(norm) => return progress::settle(run, norm?),
+                    None => is_fused = false,
+                }
+            }
+            run.defer(self.0.apply(r, z));
+            progress::advance(run, 1.0, z, [r, x, q])
+        })
+    }
+
+    fn advice(&self) -> &'static str {
+        "use this splitting as the preconditioner of a Krylov method"
+    }
+}

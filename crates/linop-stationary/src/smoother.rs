@@ -1,0 +1,114 @@
+//! Relaxation in place.
+
+use linop_core::{Host, LinearOperator, Preconditioner, Result, Space};
+use num_traits::One;
+use std::borrow::BorrowMut;
+
+/// A preconditioner that can also improve a given x in place, as multigrid needs it.
+///
+/// `a` is the operator that the smoother was made from. One that keeps its own copy of the entries does not use it.
+/// From x = 0, [`Preconditioner::apply`] gives the result of [`smooth`](Self::smooth) for less work.
+///
+/// # Example
+/// ```
+/// use linop_core::DMatrix;
+/// use linop_stationary::{GaussSeidel, Smoother};
+///
+/// let a = DMatrix::from_row_slice(2, 2, &[2.0, 1.0, 1.0, 2.0]);
+/// let mut x = [0.0, 2.0];
+/// GaussSeidel::new(&a)?.smooth(&a, &[3.0, 3.0], &mut x)?;
+/// assert_eq!(x, [0.5, 1.25]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+pub trait Smoother<S: Space = Host<f64>>: Preconditioner<S> {
+    /// x += M⁻¹(b − Ax).
+    fn smooth(&mut self, a: &dyn LinearOperator<S>, b: &S::Vector, x: &mut S::Vector) -> Result<()>;
+
+    /// The same, with the unknowns in the opposite order. After [`smooth`](Self::smooth), it makes a cycle Hermitian
+    /// if A is.
+    fn smooth_reversed(&mut self, a: &dyn LinearOperator<S>, b: &S::Vector, x: &mut S::Vector) -> Result<()> {
+        self.smooth(a, b, x)
+    }
+
+    /// One of a series of steps that began with x = 0 and r = b, and the norm of the residual after it. r belongs to
+    /// the smoother for the whole series, and z is scratch. `None` if there is no way cheaper than a solve with M and
+    /// a product with A.
+    #[doc(hidden)]
+    fn try_step(&mut self, r: &mut S::Vector, x: &mut S::Vector, z: &mut S::Vector) -> Option<Result<S::Partial>> {
+        let _ = (r, x, z);
+        None
+    }
+}
+
+impl<S: Space, M: Smoother<S> + ?Sized> Smoother<S> for Box<M> {
+    fn smooth(&mut self, a: &dyn LinearOperator<S>, b: &S::Vector, x: &mut S::Vector) -> Result<()> {
+        (**self).smooth(a, b, x)
+    }
+
+    fn smooth_reversed(&mut self, a: &dyn LinearOperator<S>, b: &S::Vector, x: &mut S::Vector) -> Result<()> {
+        (**self).smooth_reversed(a, b, x)
+    }
+
+    fn try_step(&mut self, r: &mut S::Vector, x: &mut S::Vector, z: &mut S::Vector) -> Option<Result<S::Partial>> {
+        (**self).try_step(r, x, z)
+    }
+}
+
+/// The order in which a sweep visits the unknowns, blocks or colours. [`GaussSeidel`](crate::GaussSeidel) has an
+/// example.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sweep {
+    /// From the first to the last.
+    #[default]
+    Forward,
+    /// From the last to the first.
+    Backward,
+    /// Forward and then backward, which makes M Hermitian if A is.
+    Symmetric,
+}
+
+impl Sweep {
+    pub(crate) fn reversed(self) -> Self {
+        match self {
+            Self::Forward => Self::Backward,
+            Self::Backward => Self::Forward,
+            Self::Symmetric => Self::Symmetric,
+        }
+    }
+
+    /// For each pass over the unknowns, whether it goes backward.
+    pub(crate) fn passes(self) -> &'static [bool] {
+        match self {
+            Self::Forward => &[false],
+            Self::Backward => &[true],
+            Self::Symmetric => &[false, true],
+        }
+    }
+}
+
+/// The value in a slot, which is made when it is first needed.
+pub(crate) fn cached<V>(slot: &mut Option<V>, make: impl FnOnce() -> Result<V>) -> Result<&mut V> {
+    let value = slot.take().map_or_else(make, Ok)?;
+    Ok(slot.insert(value))
+}
+
+/// x += M⁻¹(b − Ax), word for word, for an M⁻¹ that cannot work in place.
+pub(crate) fn correct<S: Space>(
+    a: &dyn LinearOperator<S>,
+    (b, x): (&S::Vector, &mut S::Vector),
+    scratch: &mut Option<[S::Owned; 2]>,
+    solve: impl FnOnce(&S::Vector, &mut S::Vector) -> Result<()>,
+) -> Result<()> {
+    let (space, one) = (a.domain(), S::Scalar::one());
+    let [r, z] = cached(scratch, || space.agree(space.zeros().and_then(|r| Ok([r, space.zeros()?]))))?;
+    let (r, z) = (r.borrow_mut(), z.borrow_mut());
+    if let Err(error) = space.check(b).and(space.check(x)).and(space.check(r)) {
+        *scratch = None;
+        return Err(error);
+    }
+    // The solve may communicate, so it goes ahead even if the product has failed on this process.
+    let product = a.apply(x, r);
+    space.axpby(one, b, -one, r);
+    product.and(solve(r, z)).map(|()| space.axpy(one, z, x))
+}
