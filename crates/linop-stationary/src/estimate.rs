@@ -1,9 +1,9 @@
 //! Eigenvalues of M⁻¹A, from which the methods take their parameters.
 
+use crate::restricted;
 use linop_analysis::{Extremes, Spectrum};
 use linop_core::internal::Run;
 use linop_core::{Error, LinearOperator, Preconditioner, Reason, Result, Scalar, Space};
-use num_traits::One;
 
 /// Lanczos's method stops at this residual. With a larger one it can overlook a lone eigenvalue at the far end.
 const RTOL: f64 = 1e-3;
@@ -49,15 +49,6 @@ pub(crate) fn within<S: Space, R>(
     run.reduce([]).and(result)
 }
 
-/// −M.
-struct Negated<'m, S: Space>(S, &'m mut dyn Preconditioner<S>);
-
-impl<S: Space> Preconditioner<S> for Negated<'_, S> {
-    fn apply(&mut self, r: &S::Vector, z: &mut S::Vector) -> Result<()> {
-        self.1.apply(r, z).map(|()| self.0.scale(-S::Scalar::one(), z))
-    }
-}
-
 /// The ends of a real spectrum, nearer to zero and farther from it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Interval {
@@ -89,12 +80,19 @@ impl Interval {
             };
             Self { near: sign * near, far: sign * far * (1.0 + RTOL) }
         };
-        match spectrum.preconditioned_extremes(a, m) {
-            Err(error) if error.reason() == Reason::NotDefinite => {
-                spectrum.preconditioned_extremes(a, &mut Negated(a.domain(), m)).map(|ends| from(ends, -1.0))
-            }
-            ends => ends.map(|ends| from(ends, 1.0)),
+        let mut attempt = |in_range: bool| {
+            let mut signed = |sign| restricted::extremes(spectrum, a, (sign, m), in_range).map(|ends| from(ends, sign));
+            signed(1.0).or_else(|error| if error.reason() == Reason::NotDefinite { signed(-1.0) } else { Err(error) })
+        };
+        // A null space shows as a zero eigenvalue or, when the solve projects it out, as a fault of M.
+        match if_hermitian(attempt(false))? {
+            Some(interval) if !interval.is_singular::<S::Scalar>() => Ok(interval),
+            _ => attempt(true),
         }
+    }
+
+    fn is_singular<T: Scalar>(self) -> bool {
+        self.near.abs() <= 16.0 * T::EPS * self.far.abs()
     }
 
     /// The interval to iterate on, or the reason why no step along the residual can converge.
@@ -103,7 +101,7 @@ impl Interval {
         if far == 0.0 {
             return Err(zero_operator());
         }
-        if (near / far).abs() <= 16.0 * T::EPS {
+        if self.is_singular::<T>() {
             return Ok(Self { near: far / RATIO, far });
         }
         if near / far > 0.0 {

@@ -36,6 +36,7 @@ mod omega;
 mod polynomial;
 mod progress;
 mod relaxation;
+mod restricted;
 mod richardson;
 mod smoother;
 mod southwell;

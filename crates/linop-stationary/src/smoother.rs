@@ -101,12 +101,11 @@ pub(crate) fn correct<S: Space>(
     solve: impl FnOnce(&S::Vector, &mut S::Vector) -> Result<()>,
 ) -> Result<()> {
     let (space, one) = (a.domain(), S::Scalar::one());
+    space.check(b).and(space.check(x))?;
+    // A call with an operator of the wrong size may have left vectors of that size.
+    scratch.take_if(|[r, _]| space.check(BorrowMut::borrow_mut(r)).is_err());
     let [r, z] = cached(scratch, || space.agree(space.zeros().and_then(|r| Ok([r, space.zeros()?]))))?;
     let (r, z) = (r.borrow_mut(), z.borrow_mut());
-    if let Err(error) = space.check(b).and(space.check(x)).and(space.check(r)) {
-        *scratch = None;
-        return Err(error);
-    }
     // The solve may communicate, so it goes ahead even if the product has failed on this process.
     let product = a.apply(x, r);
     space.axpby(one, b, -one, r);

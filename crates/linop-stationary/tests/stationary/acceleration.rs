@@ -67,3 +67,15 @@ fn estimates_serve_a_matrix_that_is_not_symmetric() {
     }
     assert!(Richardson::new(&a).solve(&b, &mut [0.0; 12]).unwrap().iterations() < 120);
 }
+
+#[test]
+fn estimates_look_past_a_null_space() {
+    let a = linop_gallery::lattice::<f64, 2>([20, 20], 0.0);
+    let b = &a * linop_gallery::source(20, |[x, y]: [f64; 2]| x * x + y);
+    for null_space in [vec![], vec![vec![1.0; 400]]] {
+        let mut solver = Chebyshev::new(&a).preconditioner(Jacobi::new(&a).unwrap()).null_space(null_space);
+        // The rest of the spectrum has κ near 300, for which the bound is 166 steps.
+        let report = solver.solve(&b, &mut vec![0.0; 400]).unwrap();
+        assert!(report.iterations() < 180, "{report}");
+    }
+}

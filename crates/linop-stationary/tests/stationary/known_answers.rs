@@ -88,7 +88,7 @@ fn gauss_s_survey_is_adjusted() {
     let solvers: [Box<dyn Solver>; 4] = [
         Box::new(Relaxation::new(&a, Southwell::new(&a).unwrap())),
         Box::new(Relaxation::gauss_seidel(&a).unwrap().null_space([vec![1.0; 4]])),
-        Box::new(Richardson::new(&a).max_iter(100_000)),
+        Box::new(Richardson::new(&a)),
         Box::new(Chebyshev::new(&a).null_space([vec![1.0; 4]])),
     ];
     for mut solver in solvers {
