@@ -83,8 +83,7 @@ impl<T: Scalar> Splitting<T> {
                 for color in directed(coloring.colors()) {
                     let (first, members) = (coloring.range(color).start, coloring.members(color));
                     self.split(members.len()).for_each(|at| {
-                        let relax = relax;
-                        (first + at.start..).zip(&members[at]).for_each(|(k, &i)| relax(k, i as usize));
+                        (first + at.start..).zip(&members[at]).for_each(move |(k, &i)| relax(k, i as usize));
                     });
                 }
             }

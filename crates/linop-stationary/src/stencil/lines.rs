@@ -108,6 +108,8 @@ struct Lines<'a, T, C, const AXES: usize> {
 struct Line<T> {
     first: usize,
     own: *const T,
+    /// The line itself, one place back and one place on.
+    shifted: [*const T; 2],
     beside: [*const T; 4],
 }
 
@@ -138,7 +140,9 @@ impl<'a, T: Scalar, C: Arms<T>, const AXES: usize> Lines<'a, T, C, AXES> {
         };
         let (inner, outer) = (pair(row, self.rows, self.length), pair(layer, self.layers, self.rows * self.length));
         let inner = if AXES == 2 { outer } else { inner };
-        Line { first, own, beside: [inner.0, inner.1, outer.0, outer.1] }
+        // A compiler that sees these overlap the line shuffles its elements into place, which is more work than loading.
+        let shifted = std::hint::black_box([own.wrapping_sub(1), own.wrapping_add(1)]);
+        Line { first, own, shifted, beside: [inner.0, inner.1, outer.0, outer.1] }
     }
 
     /// The terms of the neighbours of point i of a line.
@@ -150,8 +154,8 @@ impl<'a, T: Scalar, C: Arms<T>, const AXES: usize> Lines<'a, T, C, AXES> {
     unsafe fn neighbors<const EDGE: bool>(&self, line: Line<T>, i: usize) -> T {
         // SAFETY: by the caller's promise; the line of zeros is as long as any.
         unsafe {
-            let previous = if EDGE && i == 0 { T::zero() } else { *line.own.add(i - 1) };
-            let next = if EDGE && i + 1 == self.length { T::zero() } else { *line.own.add(i + 1) };
+            let previous = if EDGE && i == 0 { T::zero() } else { *line.shifted[0].wrapping_add(i) };
+            let next = if EDGE && i + 1 == self.length { T::zero() } else { *line.shifted[1].add(i) };
             let at = line.first + i;
             let sum = (self.arms.at(1, at) * previous + self.arms.at(2, at) * next)
                 + (self.arms.at(3, at) * *line.beside[0].add(i) + self.arms.at(4, at) * *line.beside[1].add(i));

@@ -4,6 +4,8 @@ use crate::support::{C, assert_close, on_threads, random};
 use linop_core::{CsrMatrix, DVector, HasAdjoint, LinearOperator, Preconditioner, Reason, operator};
 use linop_stationary::*;
 
+type Map<'a> = &'a mut dyn FnMut(&[C], &mut [C]) -> linop_core::Result<()>;
+
 fn stencils<const D: usize>(sides: [usize; D]) -> [Stencil<C>; 2] {
     let (n, few) = (sides.iter().product(), random(6, 9));
     let arm = |seed: usize| random(n, seed as u64).as_slice().to_vec();
@@ -19,7 +21,7 @@ fn matches_its_matrix<const D: usize>(sides: [usize; D]) {
     for stencil in stencils(sides) {
         let a = operator::materialize(&stencil).unwrap();
         let (b, start) = (random(a.nrows(), 11), random(a.nrows(), 12));
-        let result = |f: &mut dyn FnMut(&[C], &mut [C]) -> linop_core::Result<()>| {
+        let result = |f: Map| {
             let mut x = start.clone();
             f(b.as_slice(), x.as_mut_slice()).map(|()| x).unwrap()
         };
