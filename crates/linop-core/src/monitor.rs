@@ -21,6 +21,11 @@ impl Step {
         Self { iteration, residual, rhs_norm, tolerance }
     }
 
+    /// The same state under another number, for a solver that counts the steps of several inner ones.
+    pub fn with_iteration(self, iteration: usize) -> Self {
+        Self { iteration, ..self }
+    }
+
     /// The steps taken so far; 0 at the start.
     pub fn iteration(&self) -> usize {
         self.iteration

@@ -3,6 +3,7 @@
 use crate::Complex;
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::Arc;
 
 /// The test that a successful solve met.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +37,15 @@ pub struct Report {
     backward_error: Option<f64>,
     condition: Option<f64>,
     eigenvalues: Option<[Complex<f64>; 2]>,
-    notes: Vec<Cow<'static, str>>,
+    /// The first few notes are kept in place, so that a repeated solve need not allocate.
+    notes: [Option<Note>; 3],
+    more_notes: Vec<Note>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Note {
+    Plain(Cow<'static, str>),
+    Shared(Arc<str>),
 }
 
 impl Report {
@@ -87,7 +96,10 @@ impl Report {
 
     /// Choices that the solver made by itself, and why.
     pub fn notes(&self) -> impl Iterator<Item = &str> {
-        self.notes.iter().map(|note| &**note)
+        self.notes.iter().flatten().chain(&self.more_notes).map(|note| match note {
+            Note::Plain(text) => &**text,
+            Note::Shared(text) => &**text,
+        })
     }
 }
 
@@ -105,7 +117,8 @@ impl Report {
             backward_error: None,
             condition: None,
             eigenvalues: None,
-            notes: Vec::new(),
+            notes: [const { None }; 3],
+            more_notes: Vec::new(),
         }
     }
 
@@ -129,6 +142,12 @@ impl Report {
         Self { criterion: Some(criterion), ..self }
     }
 
+    /// Takes back the test that was met, for a solver that asks more than the one inside it.
+    #[doc(hidden)]
+    pub fn unmet(self) -> Self {
+        Self { criterion: None, ..self }
+    }
+
     /// Records the backward error.
     pub fn with_backward_error(self, backward_error: f64) -> Self {
         Self { backward_error: Some(backward_error), ..self }
@@ -145,8 +164,21 @@ impl Report {
     }
 
     /// Adds a note.
-    pub fn with_note(mut self, note: impl Into<Cow<'static, str>>) -> Self {
-        self.notes.push(note.into());
+    pub fn with_note(self, note: impl Into<Cow<'static, str>>) -> Self {
+        self.push(Note::Plain(note.into()))
+    }
+
+    /// Adds a note that the solver keeps for its later reports.
+    #[doc(hidden)]
+    pub fn with_shared_note(self, note: Arc<str>) -> Self {
+        self.push(Note::Shared(note))
+    }
+
+    fn push(mut self, note: Note) -> Self {
+        match self.notes.iter_mut().find(|slot| slot.is_none()) {
+            Some(slot) => *slot = Some(note),
+            None => self.more_notes.push(note),
+        }
         self
     }
 }

@@ -16,6 +16,7 @@ mod cuthill_mckee;
 mod dissection;
 mod graph;
 mod leaf;
+pub(crate) mod locality;
 mod permutation;
 
 pub use cuthill_mckee::reverse_cuthill_mckee;

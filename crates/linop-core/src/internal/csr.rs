@@ -1,9 +1,10 @@
 //! Building and converting compressed rows, with fallible allocation.
 
-use super::parallel::Split;
+use super::parallel::{Shared, Split, tasks, threads};
 use super::{kernels, memory};
 use crate::{CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
 use nalgebra_sparse::pattern::SparsityPattern;
+use std::ops::Range;
 
 /// A matrix from arrays that must already be valid and sorted; they are checked on threads.
 pub fn from_sorted<T>(cols: usize, offsets: Vec<usize>, indices: Vec<usize>, values: Vec<T>) -> Result<CsrMatrix<T>> {
@@ -87,21 +88,46 @@ pub fn map<T: Copy, U>(a: &CsrMatrix<T>, f: impl Fn(T) -> U) -> Result<CsrMatrix
 }
 
 /// The transpose of the matrix with this pattern and these values, with `f` applied to each.
-pub fn transpose<T: Scalar>(pattern: &SparsityPattern, values: &[T], f: impl Fn(T) -> T) -> Result<CsrMatrix<T>> {
-    // Counts are kept two places on, so that filling moves each offset into its final place.
-    let mut offsets = memory::zeros::<usize>(pattern.minor_dim().saturating_add(2))?;
-    pattern.minor_indices().iter().for_each(|&j| offsets[j + 2] += 1);
-    (1..offsets.len()).for_each(|j| offsets[j] += offsets[j - 1]);
-    let (mut indices, mut moved) = (memory::zeros(values.len())?, memory::zeros(values.len())?);
-    for (i, ends) in pattern.major_offsets().windows(2).enumerate() {
-        for k in ends[0]..ends[1] {
-            let next = &mut offsets[pattern.minor_indices()[k] + 1];
-            (indices[*next], moved[*next]) = (i, f(values[k]));
-            *next += 1;
-        }
+pub fn transpose<T: Scalar>(
+    pattern: &SparsityPattern,
+    values: &[T],
+    f: impl Fn(T) -> T + Sync,
+) -> Result<CsrMatrix<T>> {
+    /// The fewest entries that are worth a thread.
+    const GRAIN: usize = 1 << 15;
+
+    let (rows, cols, nnz) = (pattern.major_dim(), pattern.minor_dim(), values.len());
+    assert_eq!(nnz, pattern.nnz());
+    // Each band of rows keeps a cursor for every column, so there are no more bands than entries in a column.
+    let bands = threads().min(nnz / cols.max(GRAIN)).max(1);
+    let band = |k: usize| rows * k / bands..rows * (k + 1) / bands;
+    let (ends, columns) = (pattern.major_offsets(), pattern.minor_indices());
+    let mut cursors = memory::zeros::<usize>(cols.saturating_mul(bands))?;
+    let for_each_band = |cursors: &mut [usize], work: &(dyn Fn(Range<usize>, &mut [usize]) + Sync)| {
+        let cursors = Shared::new(cursors);
+        // SAFETY: each band has its own cursors.
+        tasks(bands, &|k| work(band(k), unsafe { cursors.slice(k * cols..(k + 1) * cols) }));
+    };
+    for_each_band(&mut cursors, &|at, counts| {
+        columns[ends[at.start]..ends[at.end]].iter().for_each(|&j| counts[j] += 1)
+    });
+    let mut offsets = memory::zeros::<usize>(cols.saturating_add(1))?;
+    for j in 0..cols {
+        offsets[j + 1] =
+            (0..bands).fold(offsets[j], |start, k| start + std::mem::replace(&mut cursors[k * cols + j], start));
     }
-    offsets.pop();
-    from_sorted(pattern.major_dim(), offsets, indices, moved)
+    let (mut indices, mut moved) = (memory::zeros::<usize>(nnz)?, memory::zeros::<T>(nnz)?);
+    let to = (Shared::new(&mut indices), Shared::new(&mut moved));
+    for_each_band(&mut cursors, &|at, cursors| {
+        for i in at {
+            for (&j, &value) in columns[ends[i]..ends[i + 1]].iter().zip(&values[ends[i]..ends[i + 1]]) {
+                // SAFETY: the counts gave each entry a place of its own.
+                unsafe { (*to.0.as_ptr().add(cursors[j]), *to.1.as_ptr().add(cursors[j])) = (i, f(value)) };
+                cursors[j] += 1;
+            }
+        }
+    });
+    from_sorted(rows, offsets, indices, moved)
 }
 
 /// Aᴴ.

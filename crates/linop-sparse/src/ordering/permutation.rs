@@ -1,7 +1,9 @@
 //! Permutations, and their action on vectors and matrices.
 
+use super::locality::prefetch_row;
+use linop_core::internal::parallel::Shared;
 use linop_core::internal::{check_len, csr, memory};
-use linop_core::{CsrMatrix, Error, Reason, Result};
+use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
 
 /// A new order for n things: place k takes the thing that had the number `order()[k]`.
 ///
@@ -70,20 +72,38 @@ impl Permutation {
     }
 
     /// P A Pᵀ: the matrix with its rows and its columns in the new order.
-    pub fn permute_symmetric<T: Copy>(&self, a: &CsrMatrix<T>) -> Result<CsrMatrix<T>> {
+    pub fn permute_symmetric<T: Scalar>(&self, a: &CsrMatrix<T>) -> Result<CsrMatrix<T>> {
         let n = self.order.len();
         check_len("a column of the matrix", a.nrows(), n)?;
         check_len("a row of the matrix", a.ncols(), n)?;
-        let (mut permuted, mut row) = (csr::Builder::new(n, a.nnz())?, Vec::new());
-        for &i in &self.order {
-            let (columns, values) = csr::row(a, i as usize);
-            memory::reserve(&mut row, columns.len())?;
-            row.extend(columns.iter().zip(values).map(|(&j, &value)| (self.places[j], value)));
-            row.sort_unstable_by_key(|&(j, _)| j);
-            row.drain(..).try_for_each(|(j, value)| permuted.push(j as usize, value))?;
-            permuted.end_row();
-        }
-        permuted.finish(n)
+        let (mut offsets, split) = (memory::zeros::<usize>(n + 1)?, csr::split_rows::<T>(n, a.nnz()));
+        split.for_each_mut(&mut offsets[1..], |at, lengths| {
+            lengths.iter_mut().zip(&self.order[at]).for_each(|(length, &i)| *length = csr::row(a, i as usize).0.len());
+        });
+        (0..n).for_each(|i| offsets[i + 1] += offsets[i]);
+        let (mut columns, mut values) = (memory::zeros::<usize>(a.nnz())?, memory::zeros::<T>(a.nnz())?);
+        let to = (Shared::new(&mut columns), Shared::new(&mut values));
+        split.for_each(|at| {
+            let entries = offsets[at.start]..offsets[at.end];
+            // SAFETY: the parts have disjoint rows.
+            let (columns, values) = unsafe { (to.0.slice(entries.clone()), to.1.slice(entries.clone())) };
+            let own = |k: usize| offsets[k] - entries.start..offsets[k + 1] - entries.start;
+            // Three simple loops let the cache misses of each overlap; one loop would meet them one by one.
+            for k in at.clone() {
+                prefetch_row(a, &self.order, k, true);
+                let old = csr::row(a, self.order[k] as usize);
+                columns[own(k)].copy_from_slice(old.0);
+                values[own(k)].copy_from_slice(old.1);
+            }
+            columns.iter_mut().for_each(|j| *j = self.places[*j] as usize);
+            let mut row = Vec::new();
+            for k in at {
+                row.extend(own(k).map(|p| (columns[p], values[p])));
+                row.sort_unstable_by_key(|&(j, _)| j);
+                own(k).zip(row.drain(..)).for_each(|(p, entry)| (columns[p], values[p]) = entry);
+            }
+        });
+        csr::from_sorted(n, offsets, columns, values)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Compressed rows of small dense blocks.
 
-use super::Storage;
+use super::{Storage, convert};
 use linop_core::internal::parallel::{Shared, Split};
 use linop_core::internal::{csr, kernels, memory};
 use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
@@ -55,7 +55,7 @@ pub(super) fn estimate<T>(a: &CsrMatrix<T>, size: usize) -> Option<usize> {
 }
 
 impl<T: Scalar> Blocks<T> {
-    pub(super) fn new(a: &CsrMatrix<T>, size: usize) -> Result<Self> {
+    pub(super) fn new<U: Scalar>(a: &CsrMatrix<U>, factor: f64, size: usize) -> Result<Self> {
         if !divides(a, size) {
             let message = format!("a {} x {} matrix has no blocks of size {size}", a.nrows(), a.ncols());
             return Err(Error::new(Reason::InvalidInput, message).with_advice("use a divisor from 2 to 6"));
@@ -89,7 +89,7 @@ impl<T: Scalar> Blocks<T> {
                         while (found[k] as usize + 1) * size <= j {
                             k += 1;
                         }
-                        values[k * area + (j - found[k] as usize * size) * size + lane] = value;
+                        values[k * area + (j - found[k] as usize * size) * size + lane] = convert(value, factor);
                     }
                 }
             }

@@ -4,7 +4,7 @@
 //! pool. Stretches may overlap there. So a stencil with constant coefficients shrinks to a few stretches that stay
 //! in the cache, and the lower diagonals of a symmetric matrix point into the upper ones, which were read just before.
 
-use super::Storage;
+use super::{Storage, convert};
 use linop_core::internal::parallel::{Shared, tasks};
 use linop_core::internal::{csr, kernels, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
@@ -82,7 +82,7 @@ fn bytes<T: Scalar>(values: &[T]) -> &[u8] {
 
 impl<T: Scalar> Diagonals<T> {
     /// `None` if an entry lies on none of these diagonals.
-    pub(super) fn new(a: &CsrMatrix<T>, offsets: &[isize]) -> Result<Option<Self>> {
+    pub(super) fn new<U: Scalar>(a: &CsrMatrix<U>, factor: f64, offsets: &[isize]) -> Result<Option<Self>> {
         let (count, rows) = (offsets.len(), a.nrows());
         let stride = rows.next_multiple_of(BAND) + SKEW;
         let mut whole = memory::zeros::<T>(stride.saturating_mul(count))?;
@@ -96,7 +96,7 @@ impl<T: Scalar> Diagonals<T> {
                     };
                     k += skipped + 1;
                     // SAFETY: diagonal k − 1 exists, i is below the stride, and only this part has row i.
-                    unsafe { *shared.as_ptr().add((k - 1) * stride + i) = value };
+                    unsafe { *shared.as_ptr().add((k - 1) * stride + i) = convert(value, factor) };
                     false
                 })
             })

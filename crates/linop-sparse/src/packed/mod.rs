@@ -34,6 +34,11 @@ pub enum Layout {
     Rows,
 }
 
+#[inline(always)]
+fn convert<U: Scalar, T: Scalar>(value: U, factor: f64) -> T {
+    T::from_parts(value.re() * factor, value.im() * factor)
+}
+
 /// What a layout must do.
 trait Storage<T>: Send + Sync {
     /// The number of rows that are multiplied together.
@@ -85,7 +90,7 @@ impl<T: Scalar> Packed<T> {
     /// # Errors
     /// An entry that is not finite, or more than 2³² − 1 columns.
     pub fn new(a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<Self> {
-        Self::choose(&*a.to_entries()?.into_csr()?)
+        Self::converted(&*a.to_entries()?.into_csr()?, 1.0)
     }
 
     /// Packs a matrix in the given layout.
@@ -101,7 +106,7 @@ impl<T: Scalar> Packed<T> {
             })?,
             _ => Vec::new(),
         };
-        Self::pack(&a, layout, offsets)
+        Self::pack(&a, 1.0, layout, offsets)
     }
 
     /// The layout in use.
@@ -114,13 +119,15 @@ impl<T: Scalar> Packed<T> {
         self.storage.bytes()
     }
 
-    fn choose(a: &CsrMatrix<T>) -> Result<Self> {
+    /// Packs `factor` times a matrix of any precision. The products must be in the range of `T`.
+    #[doc(hidden)]
+    pub fn converted<U: Scalar>(a: &CsrMatrix<U>, factor: f64) -> Result<Self> {
         let (value, index) = (size_of::<T>(), size_of::<u32>());
         let plain = a.nnz() * (value + index) + a.nrows() * size_of::<usize>();
         // Diagonals need no gathering of x and often shrink further, so they are taken whenever they beat plain rows.
         let most = (plain / (a.nrows() * value).max(1)).min(diagonals::MOST);
         if let Some(offsets) = diagonals::offsets(a, most) {
-            return Self::pack(a, Layout::Diagonals, offsets);
+            return Self::pack(a, factor, Layout::Diagonals, offsets);
         }
         let blocked =
             blocks::SIZES.filter_map(|size| Some((blocks::estimate(a, size)? * (size * size * value + index), size)));
@@ -131,23 +138,23 @@ impl<T: Scalar> Packed<T> {
             }
             _ => Layout::Rows,
         };
-        Self::pack(a, layout, Vec::new())
+        Self::pack(a, factor, layout, Vec::new())
     }
 
-    fn pack(a: &CsrMatrix<T>, layout: Layout, offsets: Vec<isize>) -> Result<Self> {
+    fn pack<U: Scalar>(a: &CsrMatrix<U>, factor: f64, layout: Layout, offsets: Vec<isize>) -> Result<Self> {
         if u32::try_from(a.ncols()).is_err() {
             return Err(Error::new(Reason::Unsupported, format!("{} columns do not fit 32-bit indices", a.ncols()))
                 .with_advice("use the CsrMatrix itself as the operator"));
         }
         csr::check_finite(a)?;
         let storage: Box<dyn Storage<T>> = match layout {
-            Layout::Diagonals => match Diagonals::new(a, &offsets)? {
+            Layout::Diagonals => match Diagonals::new(a, factor, &offsets)? {
                 Some(diagonals) => Box::new(diagonals),
-                None => return Self::choose(a),
+                None => return Self::converted(a, factor),
             },
-            Layout::Blocks(size) => Box::new(Blocks::new(a, size)?),
-            Layout::Slices => Box::new(Slices::new(a)?),
-            Layout::Rows => Box::new(Rows::new(a)?),
+            Layout::Blocks(size) => Box::new(Blocks::new(a, factor, size)?),
+            Layout::Slices => Box::new(Slices::new(a, factor)?),
+            Layout::Rows => Box::new(Rows::new(a, factor)?),
         };
         let split = Split::new(a.nrows(), (a.nnz() / a.nrows().max(1) + 2) * size_of::<T>()).aligned(storage.unit());
         Ok(Self { shape: (a.nrows(), a.ncols()), layout, offsets, storage, split, adjoint: OnceLock::new() })
@@ -172,7 +179,7 @@ impl<T: Scalar> Packed<T> {
         if let Some(adjoint) = self.adjoint.get() {
             return Ok(adjoint);
         }
-        let adjoint = Box::new(Self::choose(&csr::adjoint(&self.unpack()?)?)?);
+        let adjoint = Box::new(Self::converted(&csr::adjoint(&self.unpack()?)?, 1.0)?);
         Ok(self.adjoint.get_or_init(|| adjoint))
     }
 
@@ -232,7 +239,8 @@ impl<T: Scalar> LinearOperator<Host<T>> for Packed<T> {
 
     fn set_values(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
         check_same_shape(self.shape, shape(a))?;
-        *self = Self::pack(&*required("entries", a.try_entries())?.into_csr()?, self.layout, self.offsets.clone())?;
+        *self =
+            Self::pack(&*required("entries", a.try_entries())?.into_csr()?, 1.0, self.layout, self.offsets.clone())?;
         Ok(())
     }
 }

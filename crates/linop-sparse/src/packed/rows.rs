@@ -1,6 +1,6 @@
 //! Compressed rows with 32-bit indices.
 
-use super::Storage;
+use super::{Storage, convert};
 use linop_core::internal::parallel::Split;
 use linop_core::internal::{kernels, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
@@ -14,13 +14,15 @@ pub(super) struct Rows<T> {
 }
 
 impl<T: Scalar> Rows<T> {
-    pub(super) fn new(a: &CsrMatrix<T>) -> Result<Self> {
+    pub(super) fn new<U: Scalar>(a: &CsrMatrix<U>, factor: f64) -> Result<Self> {
         let (mut columns, mut values) = (memory::zeros(a.nnz())?, memory::zeros(a.nnz())?);
         let split = Split::new(a.nnz(), 2 * size_of::<usize>());
         split.for_each_mut(&mut columns, |at, part| {
             part.iter_mut().zip(&a.col_indices()[at]).for_each(|(narrow, &j)| *narrow = j as u32);
         });
-        split.for_each_mut(&mut values, |at, part| part.copy_from_slice(&a.values()[at]));
+        split.for_each_mut(&mut values, |at, part| {
+            part.iter_mut().zip(&a.values()[at]).for_each(|(to, &value)| *to = convert(value, factor))
+        });
         Ok(Self { cols: a.ncols(), offsets: memory::copy_of(a.row_offsets())?, columns, values })
     }
 }

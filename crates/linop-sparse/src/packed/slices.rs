@@ -1,6 +1,6 @@
 //! Sliced ELLPACK: the k-th entries of eight neighbouring rows lie side by side.
 
-use super::Storage;
+use super::{Storage, convert};
 use linop_core::internal::parallel::{Shared, Split};
 use linop_core::internal::{csr, kernels, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
@@ -29,7 +29,7 @@ pub(super) fn slots<T>(a: &CsrMatrix<T>) -> usize {
 }
 
 impl<T: Scalar> Slices<T> {
-    pub(super) fn new(a: &CsrMatrix<T>) -> Result<Self> {
+    pub(super) fn new<U: Scalar>(a: &CsrMatrix<U>, factor: f64) -> Result<Self> {
         let mut offsets = memory::zeros(widths(a).len() + 1)?;
         widths(a).enumerate().for_each(|(slice, width)| offsets[slice + 1] = offsets[slice] + width);
         let (count, total) = (offsets.len() - 1, offsets[offsets.len() - 1]);
@@ -45,7 +45,7 @@ impl<T: Scalar> Slices<T> {
                     // Padding repeats the last column, whose x is in the cache already.
                     let padding = std::iter::repeat(row_columns.last().unwrap_or(&0));
                     columns.iter_mut().zip(row_columns.iter().chain(padding)).for_each(|(to, &j)| to[lane] = j as u32);
-                    values.iter_mut().zip(row_values).for_each(|(to, &value)| to[lane] = value);
+                    values.iter_mut().zip(row_values).for_each(|(to, &value)| to[lane] = convert(value, factor));
                 }
             }
         });
