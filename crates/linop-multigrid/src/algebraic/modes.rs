@@ -1,0 +1,164 @@
+//! Smoothed aggregation for a near null space of several vectors, such as the rigid motions of a body.
+
+use super::aggregation::{Aggregates, NONE};
+use super::rows::Rows;
+use super::strength::{Grid, Strength};
+use linop_core::internal::parallel::{Shared, Split};
+use linop_core::internal::{check_finite, csr, kernels, memory};
+use linop_core::{CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
+
+/// Nodes are strongly coupled if their block's norm is at least this fraction of the greatest in its row. It is low
+/// because an aggregate must be large enough to pay for its several coarse unknowns.
+const THRESHOLD: f64 = 0.08;
+
+/// The translations and rotations of a body, one a column, for a matrix that has the D displacements of each point
+/// side by side. D is 1, 2 or 3.
+///
+/// # Example
+/// ```
+/// let modes = linop_multigrid::rigid_body_modes(&[[0.0, 0.0], [2.0, 0.0]])?;
+/// assert_eq!(modes.column(2).as_slice(), [0.0, -1.0, 0.0, 1.0]); // a turn about the centre
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+pub fn rigid_body_modes<const D: usize>(points: &[[f64; D]]) -> Result<DMatrix<f64>> {
+    if !(1..=3).contains(&D) {
+        return Err(Error::new(Reason::InvalidInput, format!("points have {D} coordinates, not 1, 2 or 3")));
+    }
+    check_finite("the coordinates", points.as_flattened())?;
+    let centre: [f64; D] = std::array::from_fn(|k| points.iter().map(|point| point[k] / points.len() as f64).sum());
+    let planes: Vec<_> = (0..D).flat_map(|v| (0..v).map(move |u| (u, v))).collect();
+    let mut modes = csr::dense_zeros(D * points.len(), D + planes.len())?;
+    for (node, point) in points.iter().enumerate() {
+        (0..D).for_each(|k| modes[(D * node + k, k)] = 1.0);
+        for (k, &(u, v)) in planes.iter().enumerate() {
+            modes[(D * node + u, D + k)] = centre[v] - point[v];
+            modes[(D * node + v, D + k)] = point[u] - centre[u];
+        }
+    }
+    Ok(modes)
+}
+
+/// The near null space on one level.
+pub(crate) struct Modes<T: Scalar> {
+    /// One vector a column.
+    vectors: DMatrix<T>,
+    /// Where the unknowns of each node begin, and where the last end.
+    nodes: Vec<usize>,
+}
+
+impl<T: Scalar> Modes<T> {
+    pub(crate) fn new(vectors: DMatrix<T>, block_size: usize) -> Result<Self> {
+        Ok(Self {
+            nodes: memory::collect((0..vectors.nrows() / block_size + 1).map(|node| node * block_size))?,
+            vectors,
+        })
+    }
+
+    fn unknowns(&self, node: usize) -> std::ops::Range<usize> {
+        self.nodes[node]..self.nodes[node + 1]
+    }
+
+    /// Aggregates of nodes, by the norms of the blocks of the matrix scaled to a unit diagonal.
+    fn aggregate(&self, grid: &Grid<'_, T>) -> Result<Aggregates> {
+        let count = self.nodes.len() - 1;
+        let mut node_of = memory::zeros::<u32>(grid.a.nrows())?;
+        (0..count).for_each(|node| node_of[self.unknowns(node)].fill(node as u32));
+        let scales = memory::collect(grid.diagonal.iter().map(|d| 1.0 / d.magnitude().sqrt()))?;
+        let squares = Rows::<usize, f64>::build((count, count), |node, row| {
+            for i in self.unknowns(node).filter(|&i| !grid.is_dense(i)) {
+                let (columns, values) = csr::row(grid.a, i);
+                for (&j, value) in
+                    columns.iter().zip(values).filter(|(j, _)| node_of[**j] as usize != node && !grid.is_dense(**j))
+                {
+                    row.add(node_of[j] as usize, (value.magnitude() * scales[i] * scales[j]).powi(2));
+                }
+            }
+        })?
+        .into_csr(count)?;
+        let mut strong = memory::with_capacity(squares.nnz())?;
+        for row in squares.row_iter() {
+            let most = row.values().iter().copied().fold(0.0, f64::max);
+            strong.extend(row.values().iter().map(|&square| square > THRESHOLD * THRESHOLD * most));
+        }
+        Aggregates::new(&Strength::new(&squares, strong), |node| self.unknowns(node).any(|i| grid.is_dense(i)))
+    }
+
+    /// The tentative interpolation, which holds an orthonormal basis of the vectors on each aggregate, and the coarse
+    /// vectors that it takes to the fine ones.
+    pub(crate) fn tentative(&self, grid: &Grid<'_, T>) -> Result<(CsrMatrix<T>, Self)> {
+        let aggregates = self.aggregate(grid)?;
+        let (n, k, count) = (self.vectors.nrows(), self.vectors.ncols(), aggregates.roots.len());
+        let mut members: Vec<Vec<usize>> = memory::filled(count, Vec::new())?;
+        for (node, &aggregate) in aggregates.of.iter().enumerate().filter(|(_, aggregate)| **aggregate != NONE) {
+            members[aggregate as usize].extend(self.unknowns(node));
+        }
+        // Row i of Q, and each aggregate's R and rank.
+        let (mut q, mut r, mut ranks) =
+            (memory::zeros::<T>(n * k)?, memory::zeros::<T>(count * k * k)?, memory::zeros(count)?);
+        let shared = (Shared::new(&mut q), Shared::new(&mut r));
+        Split::new(count, n / count.max(1) * k * k * size_of::<T>()).for_each_mut(&mut ranks, |at, ranks| {
+            for (aggregate, rank) in at.zip(ranks) {
+                // SAFETY: aggregates are disjoint, and each has its own R.
+                let r = unsafe { shared.1.slice(aggregate * k * k..(aggregate + 1) * k * k) };
+                let basis = orthonormalize(self.vectors.select_rows(&members[aggregate]), r);
+                for (place, &i) in members[aggregate].iter().enumerate() {
+                    // SAFETY: as above.
+                    let row = unsafe { shared.0.slice(i * k..(i + 1) * k) };
+                    row.iter_mut().zip(&basis).for_each(|(to, vector)| *to = vector[place]);
+                }
+                *rank = basis.len();
+            }
+        });
+
+        let mut nodes = memory::zeros::<usize>(count + 1)?;
+        (0..count).for_each(|aggregate| nodes[aggregate + 1] = nodes[aggregate] + ranks[aggregate]);
+        let mut vectors = csr::dense_zeros(nodes[count], k)?;
+        for (aggregate, row) in (0..count).flat_map(|aggregate| (0..ranks[aggregate]).map(move |row| (aggregate, row)))
+        {
+            (0..k).for_each(|mode| vectors[(nodes[aggregate] + row, mode)] = r[(aggregate * k + row) * k + mode]);
+        }
+        let mut tentative = csr::Builder::new(n, n * k)?;
+        for (node, &aggregate) in aggregates.of.iter().enumerate() {
+            let columns =
+                if aggregate == NONE { 0..0 } else { nodes[aggregate as usize]..nodes[aggregate as usize + 1] };
+            for i in self.unknowns(node) {
+                let mut entries = columns.clone().zip(&q[i * k..]).filter(|(_, value)| !value.is_zero());
+                entries.try_for_each(|(j, &value)| tentative.push(j, value))?;
+                tentative.end_row();
+            }
+        }
+        Ok((tentative.finish(nodes[count])?, Self { vectors, nodes }))
+    }
+}
+
+/// Gram-Schmidt, twice over, on the columns; those that add nothing are dropped. R is written by rows.
+fn orthonormalize<T: Scalar>(vectors: DMatrix<T>, r: &mut [T]) -> Vec<Vec<T>> {
+    let (k, mut basis) = (vectors.ncols(), Vec::<Vec<T>>::new());
+    for mode in 0..k {
+        let mut v = vectors.column(mode).as_slice().to_vec();
+        let before = kernels::norm(&v);
+        for (row, u) in basis.iter().enumerate().chain(basis.iter().enumerate()) {
+            let overlap = kernels::dot(u, &v);
+            kernels::combine([-overlap], [u], T::one(), &mut v);
+            r[row * k + mode] += overlap;
+        }
+        let after = kernels::norm(&v);
+        if after > T::EPS.sqrt() * before {
+            r[basis.len() * k + mode] = T::lift(after);
+            basis.push(v.into_iter().map(|value| value.over(T::lift(after))).collect());
+        }
+    }
+    basis
+}
+
+/// (I − ωD⁻¹A) T, with the ω that suits the largest eigenvalue of D⁻¹A.
+pub(crate) fn smoothed<T: Scalar>(grid: &Grid<'_, T>, tentative: &CsrMatrix<T>, largest: f64) -> Result<CsrMatrix<T>> {
+    let rows = Rows::build((tentative.nrows(), tentative.ncols()), |i, row| {
+        row.add_row(T::one(), csr::row(tentative, i));
+        let (step, (columns, values)) = (T::lift(-4.0 / 3.0 / largest).over(grid.diagonal[i]), csr::row(grid.a, i));
+        for (&j, &value) in columns.iter().zip(values).filter(|(j, _)| !grid.is_dense(i) && !grid.is_dense(**j)) {
+            row.add_row(step * value, csr::row(tentative, j));
+        }
+    });
+    rows?.into_csr(tentative.ncols())
+}

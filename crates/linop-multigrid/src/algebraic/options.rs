@@ -1,0 +1,150 @@
+//! The settings of algebraic multigrid.
+
+use crate::{Amg, Cycle};
+use linop_core::{Complex, DMatrix, Error, HasEntries, Host, Reason, Result, Scalar};
+use std::sync::Arc;
+
+/// How the coarse levels are found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Coarsening {
+    /// `Classical` for a matrix that fits in the cache, and `Aggregation` for a larger one.
+    #[default]
+    Automatic,
+    /// Smoothed aggregation: few and small levels, and a fast set-up.
+    Aggregation,
+    /// Ruge-Stüben points with extended+i interpolation: the fewest iterations, and the largest levels.
+    Classical,
+    /// `Classical`, with the first level coarsened twice over and multipass interpolation.
+    Aggressive,
+}
+
+/// What damps the rough part of the error, and how many times before and after each correction.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Smoothing {
+    /// Symmetric Gauss-Seidel on levels that are too small for threads or not Hermitian, and `Chebyshev` on others.
+    #[default]
+    Automatic,
+    /// This many damped Jacobi steps.
+    Jacobi(usize),
+    /// A Chebyshev polynomial of this degree.
+    Chebyshev(usize),
+    /// This many symmetric Gauss-Seidel sweeps, on one thread.
+    GaussSeidel(usize),
+    /// This many steps with ILU(0).
+    Ilu(usize),
+}
+
+/// The settings of [`Amg`], from [`Amg::options`].
+///
+/// # Example
+/// ```
+/// use linop_multigrid::{Amg, Coarsening, Cycle, Smoothing};
+///
+/// let a = linop_gallery::poisson2d::<f64>(40);
+/// let amg = Amg::options().coarsening(Coarsening::Aggregation).smoother(Smoothing::Jacobi(2)).cycle(Cycle::W).build(&a)?;
+/// assert!(amg.summary().operator_complexity() < 1.5);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct AmgOptions {
+    pub(crate) coarsening: Coarsening,
+    pub(crate) smoother: Smoothing,
+    pub(crate) cycle: Cycle,
+    pub(crate) threshold: Option<f64>,
+    pub(crate) block_size: Option<usize>,
+    pub(crate) near_null_space: Option<Arc<DMatrix<Complex<f64>>>>,
+    pub(crate) full_precision: bool,
+}
+
+/// More steps than this on each level cannot be meant, and would not end.
+const MOST_STEPS: usize = 32;
+
+impl AmgOptions {
+    /// Chooses the coarsening.
+    #[must_use]
+    pub fn coarsening(self, coarsening: Coarsening) -> Self {
+        Self { coarsening, ..self }
+    }
+
+    /// Chooses the smoother.
+    #[must_use]
+    pub fn smoother(self, smoother: Smoothing) -> Self {
+        Self { smoother, ..self }
+    }
+
+    /// Chooses the cycle.
+    #[must_use]
+    pub fn cycle(self, cycle: Cycle) -> Self {
+        Self { cycle, ..self }
+    }
+
+    /// Takes an entry for strong if it is at least this fraction of the strongest in its row. The default is 0.25.
+    #[must_use]
+    pub fn threshold(self, threshold: f64) -> Self {
+        Self { threshold: Some(threshold), ..self }
+    }
+
+    /// Says that each node has this many unknowns, side by side. By default sizes up to 6 are detected.
+    #[must_use]
+    pub fn block_size(self, block_size: usize) -> Self {
+        Self { block_size: Some(block_size), ..self }
+    }
+
+    /// Gives vectors, one a column, that the matrix takes to nearly zero, such as [`rigid_body_modes`]. The coarse
+    /// levels then hold them exactly, and are found by aggregation. By default they are a constant in each component.
+    ///
+    /// [`rigid_body_modes`]: crate::rigid_body_modes
+    #[must_use]
+    pub fn near_null_space<T: Scalar>(self, vectors: &DMatrix<T>) -> Self {
+        Self { near_null_space: Some(Arc::new(vectors.map(Scalar::cast))), ..self }
+    }
+
+    /// Keeps the levels in the matrix's own precision. By default a large hierarchy is stored in single precision,
+    /// which halves its memory traffic, unless its range or its condition number forbids that.
+    #[must_use]
+    pub fn full_precision(self) -> Self {
+        Self { full_precision: true, ..self }
+    }
+
+    /// Sets up multigrid for this matrix.
+    pub fn build<T: Scalar>(self, a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<Amg<T>> {
+        Amg::build(a.to_entries()?.into_csr()?, self)
+    }
+
+    /// The cycle, and the weights of the Jacobi steps of a smoother that needs only products.
+    #[doc(hidden)]
+    pub fn polynomial(&self, largest: f64) -> Result<(Cycle, Vec<f64>)> {
+        let weights = match self.smoother {
+            Smoothing::Automatic => crate::polynomial::chebyshev(crate::knob("DEG", 2.0) as usize, largest),
+            Smoothing::Chebyshev(degree) => crate::polynomial::chebyshev(degree, largest),
+            Smoothing::Jacobi(steps) => crate::polynomial::chebyshev(1, largest).repeat(steps),
+            Smoothing::GaussSeidel(_) | Smoothing::Ilu(_) => {
+                let error = Error::new(Reason::Unsupported, "Gauss-Seidel and ILU smoothers run only on the host");
+                return Err(error.with_advice("use the Chebyshev smoother"));
+            }
+        };
+        Ok((self.cycle, weights))
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        use Smoothing::*;
+        let fault = match (self.smoother, self.threshold, &self.near_null_space) {
+            (Jacobi(steps) | Chebyshev(steps) | GaussSeidel(steps) | Ilu(steps), ..)
+                if !(1..=MOST_STEPS).contains(&steps) =>
+            {
+                format!("the smoother has {steps} steps, and must have 1 to {MOST_STEPS}")
+            }
+            (_, Some(threshold), _) if !(0.0..=1.0).contains(&threshold) => {
+                format!("the strength threshold is {threshold}, and must be from 0 to 1")
+            }
+            (.., Some(vectors)) if vectors.ncols() == 0 => "the near null space has no vectors".into(),
+            (.., Some(_)) if matches!(self.coarsening, Coarsening::Classical | Coarsening::Aggressive) => {
+                "classical coarsening cannot use a near null space".into()
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::new(Reason::InvalidInput, fault))
+    }
+}

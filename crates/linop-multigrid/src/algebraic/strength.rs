@@ -1,0 +1,139 @@
+//! Which couplings smooth errors follow, and which unknowns are of one kind.
+
+use linop_core::internal::parallel::Shared;
+use linop_core::internal::{csr, memory};
+use linop_core::{CsrMatrix, Result, Scalar};
+
+/// A row is dense if it is this many times longer than the mean, and longer than `DENSE_LENGTH`.
+const DENSE_FACTOR: usize = 16;
+const DENSE_LENGTH: usize = 128;
+/// A row whose other entries add up to less than this fraction of its diagonal is left to the smoother.
+const DOMINANT: f64 = 0.1;
+
+/// One level's matrix, with what coarsening reads of it again and again.
+pub(crate) struct Grid<'a, T> {
+    pub(crate) a: &'a CsrMatrix<T>,
+    pub(crate) diagonal: &'a [T],
+    /// The component that each unknown is of, such as a direction of displacement; empty if there is only one.
+    pub(crate) components: &'a [u8],
+}
+
+impl<T: Scalar> Grid<'_, T> {
+    #[inline(always)]
+    pub(crate) fn is_alike(&self, i: usize, j: usize) -> bool {
+        self.components.is_empty() || self.components[i] == self.components[j]
+    }
+
+    /// Dense rows, such as constraints, go to the coarse level as they are: interpolating from or to one would fill
+    /// the coarse matrix.
+    #[inline(always)]
+    pub(crate) fn is_dense(&self, i: usize) -> bool {
+        let len = self.a.row_offsets()[i + 1] - self.a.row_offsets()[i];
+        len > DENSE_LENGTH && len > DENSE_FACTOR * self.a.nnz() / self.a.nrows()
+    }
+
+    /// How hard an entry of row i pulls its unknowns together: positive if its sign is opposite to the diagonal's.
+    #[inline(always)]
+    pub(crate) fn pull(&self, i: usize, value: T) -> f64 {
+        -value.re() * self.diagonal[i].re().signum()
+    }
+
+    /// For each entry, whether its pull is at least `threshold` times the greatest in its row. If `scaled`, pulls are
+    /// those of the matrix with a unit diagonal, so that a jump in the coefficients is weak from both sides.
+    pub(crate) fn strength(&self, threshold: f64, scaled: bool) -> Result<Strength<'_>> {
+        let (a, offsets) = (self.a, self.a.row_offsets());
+        let split = csr::split_rows::<T>(a.nrows(), a.nnz());
+        let mut weights = memory::zeros::<f64>(a.nrows())?;
+        split.for_each_mut(&mut weights, |at, weights| {
+            for (i, weight) in at.zip(weights).filter(|(i, _)| !self.is_dense(*i)) {
+                *weight = if scaled { 1.0 / self.diagonal[i].magnitude().sqrt() } else { 1.0 };
+            }
+        });
+        let mut strong = memory::zeros::<bool>(a.nnz())?;
+        let shared = Shared::new(&mut strong);
+        split.for_each(|at| {
+            for i in at.filter(|&i| weights[i] > 0.0) {
+                let (columns, values) = csr::row(a, i);
+                // The diagonal's own pull is negative.
+                let pull = |(&j, &value): (&usize, &T)| {
+                    if self.is_alike(i, j) { self.pull(i, value) * weights[j] } else { 0.0 }
+                };
+                let (most, total) = columns.iter().zip(values).fold((0.0, 0.0), |(most, total), entry| {
+                    (if pull(entry) > most { pull(entry) } else { most }, total + entry.1.norm1().re())
+                });
+                if most > 0.0 && total > (1.0 + DOMINANT) * self.diagonal[i].norm1().re() {
+                    let least = (threshold * most).max(f64::MIN_POSITIVE);
+                    // SAFETY: the rows are disjoint, and each is visited once.
+                    let strong = unsafe { shared.slice(offsets[i]..offsets[i + 1]) };
+                    strong
+                        .iter_mut()
+                        .zip(columns.iter().zip(values))
+                        .for_each(|(to, entry)| *to = pull(entry) >= least);
+                }
+            }
+        });
+        Ok(Strength { offsets, columns: a.col_indices(), strong })
+    }
+}
+
+/// The strong entries of a matrix.
+pub(crate) struct Strength<'a> {
+    offsets: &'a [usize],
+    columns: &'a [usize],
+    strong: Vec<bool>,
+}
+
+impl<'a> Strength<'a> {
+    /// The entries of `a` that `strong` marks.
+    pub(crate) fn new<T>(a: &'a CsrMatrix<T>, strong: Vec<bool>) -> Self {
+        Self { offsets: a.row_offsets(), columns: a.col_indices(), strong }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    /// For each entry of row i, whether it is strong.
+    #[inline(always)]
+    pub(crate) fn flags(&self, i: usize) -> &[bool] {
+        &self.strong[self.offsets[i]..self.offsets[i + 1]]
+    }
+
+    /// The unknowns on which i depends strongly.
+    #[inline(always)]
+    pub(crate) fn of(&self, i: usize) -> impl Iterator<Item = usize> + Clone {
+        self.columns[self.offsets[i]..].iter().zip(self.flags(i)).filter(|(_, strong)| **strong).map(|(&j, _)| j)
+    }
+}
+
+/// The number of unknowns at a node, if the matrix shows one.
+///
+/// It does if a constant in one component alone is nearly a null vector, as a translation is in elasticity; or if it
+/// consists of full blocks.
+pub(crate) fn block_size<T: Scalar>(a: &CsrMatrix<T>) -> usize {
+    const SAMPLE: usize = 101;
+    const CANCELLED: f64 = 1e-6;
+
+    let fits = |size: usize| {
+        let (nodes, mut sampled, mut cancelled, mut full) = (a.nrows() / size, 0, 0, 0);
+        for node in (0..nodes).step_by(nodes / SAMPLE + 1) {
+            let rows = || (node * size..(node + 1) * size).map(|i| (i, csr::row(a, i)));
+            let cancels = |(i, (columns, values)): (usize, (&[usize], &[T]))| {
+                let own = columns.iter().zip(values).filter(|(j, _)| *j % size == i % size).map(|(_, &value)| value);
+                let (sum, total) =
+                    own.fold((T::zero(), 0.0), |(sum, total), value| (sum + value, total + value.magnitude()));
+                sum.magnitude() < CANCELLED.max(16.0 * T::EPS) * total
+            };
+            let first = csr::row(a, node * size).0;
+            let is_blocks = first.len() > size
+                && first.chunks(size).all(|block| {
+                    block.iter().enumerate().all(|(k, j)| *j == block[0] / size * size + k) && block.len() == size
+                });
+            sampled += 1;
+            cancelled += usize::from(rows().all(cancels));
+            full += usize::from(is_blocks && rows().all(|(_, (columns, _))| columns == first));
+        }
+        3 * cancelled > sampled || 2 * full > sampled
+    };
+    (2..=6).rev().find(|&size| a.nrows().is_multiple_of(size) && fits(size)).unwrap_or(1)
+}

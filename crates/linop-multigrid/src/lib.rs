@@ -1,0 +1,27 @@
+//! Multigrid: preconditioners whose iteration counts do not grow with the problem.
+//!
+//! [`Amg`] needs only the matrix.
+
+mod algebraic;
+mod coarsest;
+mod cycle;
+pub mod geometric;
+mod polynomial;
+mod precision;
+mod summary;
+
+pub use algebraic::{Amg, AmgOptions, Coarsening, Smoothing, rigid_body_modes};
+pub use cycle::Cycle;
+pub use summary::Summary;
+
+/// What the other linop crates share. Not for users: anything here may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::algebraic::{Hierarchy, Stage};
+    pub use crate::cycle::{Iterate, Level, Levels};
+    pub use crate::polynomial::{General, largest_eigenvalue};
+}
+
+fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}

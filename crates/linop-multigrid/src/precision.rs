@@ -1,0 +1,68 @@
+//! Crossing between a preconditioner's precision and its caller's.
+
+use linop_core::internal::parallel::Split;
+use linop_core::internal::{kernels, memory, power_of_two};
+use linop_core::{DMatrix, Host, LinearOperator, Preconditioner, Result, Scalar, Space};
+
+/// Vectors of type `U`, through which a map on those is applied to vectors of another type.
+pub(crate) struct Bridge<U> {
+    r: Vec<U>,
+    z: Vec<U>,
+}
+
+/// to = factor · from.
+#[inline(always)]
+fn convert<T: Scalar, U: Scalar>(factor: f64, from: &[T], to: &mut [U]) {
+    kernels::simd(
+        #[inline(always)]
+        || {
+            for (to, from) in to.iter_mut().zip(from) {
+                *to = U::from_parts(from.re() * factor, from.im() * factor);
+            }
+        },
+    )
+}
+
+impl<U: Scalar> Bridge<U> {
+    pub(crate) fn new(n: usize) -> Result<Self> {
+        Ok(Self { r: memory::zeros(n)?, z: memory::zeros(n)? })
+    }
+
+    /// z = factor · map(r), and rᴴz. r is scaled to unit length on the way, so the range of `U` is no obstacle.
+    pub(crate) fn apply<T: Scalar>(
+        &mut self,
+        factor: f64,
+        r: &[T],
+        z: &mut [T],
+        map: impl FnOnce(&[U], &mut [U]) -> Result<()>,
+    ) -> Result<T> {
+        let unit = power_of_two::<T>(Host::new(r.len()).norm(r).re());
+        let split = Split::new(r.len(), 2 * size_of::<T>());
+        split.for_each_mut(&mut self.r, |at, narrow| convert(1.0 / unit, &r[at], narrow));
+        map(&self.r, &mut self.z)?;
+        Ok(split.sum_mut(z, |at, z| {
+            convert(unit * factor, &self.z[at.clone()], z);
+            kernels::dot(&r[at], z)
+        }))
+    }
+}
+
+/// The inverse of a coarsest matrix. It stays in double precision, where it cannot lose its definiteness.
+pub(crate) struct Inverse<D> {
+    matrix: DMatrix<D>,
+    /// The levels hold this multiple of the matrices that were inverted.
+    factor: f64,
+    bridge: Bridge<D>,
+}
+
+impl<D: Scalar> Inverse<D> {
+    pub(crate) fn new(matrix: DMatrix<D>, factor: f64) -> Result<Self> {
+        Ok(Self { bridge: Bridge::new(matrix.nrows())?, matrix, factor })
+    }
+}
+
+impl<D: Scalar, U: Scalar> Preconditioner<Host<U>> for Inverse<D> {
+    fn apply(&mut self, r: &[U], z: &mut [U]) -> Result<()> {
+        self.bridge.apply(1.0 / self.factor, r, z, |r, z| LinearOperator::apply(&self.matrix, r, z)).map(drop)
+    }
+}

@@ -1,0 +1,58 @@
+//! The sizes of a hierarchy.
+
+use std::fmt;
+
+/// The levels of a multigrid hierarchy, and what they cost beside the finest.
+///
+/// # Example
+/// ```
+/// let amg = linop_multigrid::Amg::new(&linop_gallery::poisson2d::<f64>(50))?;
+/// let summary = amg.summary();
+/// assert!(summary.levels()[0] == (2500, 12_300) && summary.operator_complexity() < 2.5);
+/// assert!(summary.to_string().contains("operator complexity"));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Summary(Vec<(usize, usize)>);
+
+impl Summary {
+    #[doc(hidden)]
+    pub fn new(mut levels: Vec<(usize, usize)>) -> Self {
+        levels.truncate(levels.iter().take_while(|level| level.0 > 0).count().max(1));
+        Self(levels)
+    }
+
+    /// The unknowns and the entries of each level, from fine to coarse.
+    pub fn levels(&self) -> &[(usize, usize)] {
+        &self.0
+    }
+
+    /// The unknowns of all levels over those of the finest.
+    pub fn grid_complexity(&self) -> f64 {
+        self.complexity(|level| level.0)
+    }
+
+    /// The entries of all levels over those of the finest.
+    pub fn operator_complexity(&self) -> f64 {
+        self.complexity(|level| level.1)
+    }
+
+    fn complexity(&self, count: fn(&(usize, usize)) -> usize) -> f64 {
+        1.0 + self.0[1..].iter().map(count).sum::<usize>() as f64 / count(&self.0[0]).max(1) as f64
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "level    unknowns      entries  entries a row")?;
+        for (level, &(unknowns, entries)) in self.0.iter().enumerate() {
+            writeln!(f, "{level:5} {unknowns:11} {entries:12} {:14.1}", entries as f64 / unknowns.max(1) as f64)?;
+        }
+        write!(
+            f,
+            "grid complexity {:.2}, operator complexity {:.2}",
+            self.grid_complexity(),
+            self.operator_complexity()
+        )
+    }
+}
