@@ -1,0 +1,181 @@
+//! The command line.
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use linop::{Method, Precond, Settings};
+use std::path::PathBuf;
+
+/// Solves linear systems A x = b.
+///
+/// The exit status is 0 for success, 1 for sound input that was not solved, and 2 for bad usage or input.
+#[derive(Parser)]
+#[command(name = "linop", version)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// The number of threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Solve A x = b
+    Solve(Solve),
+    /// Describe a matrix, and name the methods that must converge on it
+    Inspect(Inspect),
+    /// Run the methods that fit a matrix, and tabulate them
+    Compare(Compare),
+    /// Write a matrix as a standard Matrix Market file
+    Convert(Convert),
+}
+
+#[derive(Args)]
+#[group(required = true, multiple = false)]
+pub struct Source {
+    /// A Matrix Market file, which may be gzipped
+    #[arg(value_name = "A.mtx")]
+    pub file: Option<PathBuf>,
+    /// A model problem with SIZE unknowns along a side, such as poisson3d:100
+    #[arg(long, value_name = "NAME:SIZE", long_help = gallery_help())]
+    pub gallery: Option<String>,
+}
+
+fn gallery_help() -> String {
+    let lines: Vec<_> = linop::gallery::names().map(|(name, about)| format!("  {name:16}{about}")).collect();
+    format!("A model problem with SIZE unknowns along a side, such as poisson3d:100\n\n{}", lines.join("\n"))
+}
+
+/// What `solve` and `compare` share.
+#[derive(Args)]
+pub struct System {
+    #[command(flatten)]
+    pub source: Source,
+    /// b, in Matrix Market or as plain text [default: A x for x_i = 1 + sin(i)]
+    #[arg(long, value_name = "FILE")]
+    pub rhs: Option<PathBuf>,
+    /// The start [default: zero]
+    #[arg(long, value_name = "FILE")]
+    pub x0: Option<PathBuf>,
+    /// Succeed once |b - Ax| <= RTOL |b| [default: 1e-8, or 1e-4 in f32]
+    #[arg(long, allow_negative_numbers = true, value_parser = tolerance)]
+    pub rtol: Option<f64>,
+    /// Also succeed once |b - Ax| <= ATOL [default: 0]
+    #[arg(long, allow_negative_numbers = true, value_parser = tolerance)]
+    pub atol: Option<f64>,
+    /// The most steps, counting inner ones
+    #[arg(long, value_name = "N")]
+    pub max_iter: Option<usize>,
+    /// The arithmetic, which is complex if A, b or the start is
+    #[arg(long, value_enum, default_value_t = Precision::F64)]
+    pub precision: Precision,
+    /// Draw the residual history
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
+}
+
+fn tolerance(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite() && *value >= 0.0)
+        .ok_or("expected a finite number, not negative")
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Precision {
+    F32,
+    F64,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Device {
+    Cpu,
+}
+
+#[derive(Args)]
+pub struct Solve {
+    #[command(flatten)]
+    pub system: System,
+    /// Write x as a Matrix Market array, also after an iteration that did not converge
+    #[arg(long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// The method
+    #[arg(long, default_value = "auto")]
+    #[arg(value_parser = PossibleValuesParser::new(Method::all().map(Method::name)).try_map(|name| name.parse::<Method>()))]
+    pub method: Method,
+    /// The preconditioner of a named method
+    #[arg(long, default_value = "none")]
+    #[arg(value_parser = PossibleValuesParser::new(Precond::all().map(Precond::name)).try_map(|name| name.parse::<Precond>()))]
+    pub precond: Precond,
+    /// The steps between restarts of GMRES [default: 30]
+    #[arg(long, value_name = "N")]
+    pub restart: Option<usize>,
+    /// The relaxation factor or step length of a stationary method or of SSOR
+    #[arg(long, allow_negative_numbers = true)]
+    pub omega: Option<f64>,
+    /// Where to solve
+    #[arg(long, value_enum, default_value_t = Device::Cpu)]
+    pub device: Device,
+    /// Print the report as one JSON object
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Inspect {
+    #[command(flatten)]
+    pub source: Source,
+    /// Print one JSON object
+    #[arg(long)]
+    pub json: bool,
+    /// Draw where the entries are
+    #[arg(long, value_name = "FILE.svg")]
+    pub spy: Option<PathBuf>,
+    /// Write the matrix graph for Graphviz
+    #[arg(long, value_name = "FILE.dot")]
+    pub graph: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    #[command(flatten)]
+    pub system: System,
+    /// The seconds that each iteration may run
+    #[arg(long, value_name = "SECONDS", default_value_t = 10)]
+    pub time_limit: u64,
+}
+
+#[derive(Args)]
+pub struct Convert {
+    #[command(flatten)]
+    pub source: Source,
+    /// The file to write; gzipped if its name ends in .gz
+    #[arg(long, value_name = "FILE.mtx")]
+    pub output: PathBuf,
+}
+
+impl Source {
+    /// The name in titles.
+    pub fn name(&self) -> String {
+        let file =
+            self.file.as_ref().map(|file| file.file_name().unwrap_or(file.as_os_str()).to_string_lossy().into_owned());
+        file.or(self.gallery.clone()).unwrap_or_default()
+    }
+}
+
+impl System {
+    pub fn settings(&self, method: Method, precond: Precond) -> Settings {
+        let mut settings = Settings::new(method).preconditioner(precond);
+        settings = self.rtol.into_iter().fold(settings, Settings::rtol);
+        settings = self.atol.into_iter().fold(settings, Settings::atol);
+        self.max_iter.into_iter().fold(settings, Settings::max_iter)
+    }
+}
+
+impl Solve {
+    pub fn settings(&self) -> Settings {
+        let settings =
+            self.restart.into_iter().fold(self.system.settings(self.method, self.precond), Settings::restart);
+        self.omega.into_iter().fold(settings, Settings::omega)
+    }
+}

@@ -1,0 +1,107 @@
+//! `linop solve`.
+
+use crate::args::{Precision, Solve};
+use crate::problem::{Files, OWN_RHS, Problem, check_target};
+use crate::progress::Progress;
+use crate::{Failure, pictures, say, with_scalar};
+use linop::monitor::History;
+use linop::{Criterion, Monitor, Report, Result, Scalar, Settings, Space};
+use serde_json::json;
+use std::time::Instant;
+
+/// One solver's run on a problem.
+pub struct Attempt {
+    pub result: Result<Report>,
+    pub setup_seconds: f64,
+    pub solve_seconds: f64,
+}
+
+impl Attempt {
+    pub fn new<T: Scalar>(settings: &Settings, problem: &mut Problem<T>, mut monitor: impl Monitor) -> Self {
+        let start = Instant::now();
+        let solver = settings.build(&problem.a);
+        let setup = start.elapsed();
+        let (result, end) = match solver {
+            Ok(mut solver) => (solver.run(&problem.b, &mut problem.x, &mut monitor), start.elapsed()),
+            Err(error) => (Err(error), setup),
+        };
+        Self { result, setup_seconds: setup.as_secs_f64(), solve_seconds: (end - setup).as_secs_f64() }
+    }
+
+    /// The report, if the solve began.
+    pub fn report(&self) -> Option<&Report> {
+        self.result.as_ref().map_or_else(|error| error.report(), Some)
+    }
+}
+
+pub fn run(args: &Solve) -> Result<(), Failure> {
+    args.settings().check()?;
+    args.output.as_deref().map(check_target).transpose()?;
+    let start = Instant::now();
+    let files = Files::open(&args.system)?;
+    with_scalar!(files.is_complex(), args.system.precision == Precision::F32, solve(args, files, start))
+}
+
+fn solve<T: Scalar>(args: &Solve, files: Files, start: Instant) -> Result<(), Failure> {
+    let mut problem = files.into_problem::<T>(&args.system)?;
+    let read_seconds = start.elapsed().as_secs_f64();
+    let mut history = args.system.plot.is_some().then(History::new);
+    let attempt = Attempt::new(&args.settings(), &mut problem, (Progress::new(), &mut history));
+    let report = attempt.report();
+
+    if let (Some(path), Some(_)) = (&args.output, report) {
+        linop::io::write_vector(path, &problem.x)?;
+    }
+    if let (Some(path), Some(history), Some(report)) = (&args.system.plot, history, report) {
+        pictures::convergence(path, &args.system.source.name(), &[(label(report), history)])?;
+    }
+    let rhs = args.system.rhs.as_ref().map_or(OWN_RHS.into(), |path| format!("b from {}", path.display()));
+    let (rows, cols) = (problem.a.range().dim(), problem.a.domain().dim());
+    if args.json {
+        let error = attempt.result.as_ref().err();
+        say(json!({
+            "solved": error.is_none(),
+            "reason": error.map_or_else(|| success(report).into(), |error| error.reason().to_string()),
+            "message": error.map(|error| error.message()),
+            "advice": error.and_then(|error| error.advice()),
+            "method": report.map_or(args.method.name(), Report::method),
+            "preconditioner": report.map_or(args.precond.name(), Report::preconditioner),
+            "device": "cpu",
+            "ranks": 1,
+            "threads": rayon::current_num_threads(),
+            "rows": rows,
+            "columns": cols,
+            "rhs": rhs,
+            "iterations": report.map_or(0, Report::iterations),
+            "relative_residual": report.map(Report::relative_residual),
+            "notes": report.map_or(Vec::new(), |report| report.notes().collect()),
+            "read_seconds": read_seconds,
+            "setup_seconds": attempt.setup_seconds,
+            "solve_seconds": attempt.solve_seconds,
+        }))?;
+    } else {
+        say(format!("{}: {rows} x {cols}, {rhs}", args.system.source.name()))?;
+        if let Ok(report) = &attempt.result {
+            say(format!("solved by {report}"))?;
+        }
+        let (setup, solve) = (attempt.setup_seconds, attempt.solve_seconds);
+        say(format!("{read_seconds:.3} s to read, {setup:.3} s to set up, {solve:.3} s to solve"))?;
+    }
+    attempt.result.map(drop).map_err(Failure::Unsolved)
+}
+
+fn success(report: Option<&Report>) -> &'static str {
+    match report.and_then(Report::criterion) {
+        Some(Criterion::LeastSquares) => "least squares",
+        Some(Criterion::BackwardError) => "backward error",
+        _ => "tolerance",
+    }
+}
+
+/// The method and its preconditioner, for a legend.
+pub fn label(report: &Report) -> String {
+    match report.preconditioner() {
+        "none" => report.method().into(),
+        preconditioner => format!("{} + {preconditioner}", report.method()),
+    }
+}

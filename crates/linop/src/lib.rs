@@ -1,0 +1,70 @@
+//! Solves A x = b.
+//!
+//! [`solve`] picks a method by itself. The solvers in [`krylov`], [`stationary`] and [`direct`] are chosen by type,
+//! and take the preconditioners in [`precond`], [`stationary`] and [`multigrid`]; [`Settings`] chooses them at run
+//! time. Any [`LinearOperator`] will do for A: a nalgebra matrix, a closure, or a type of your own.
+//!
+//! `Ok` means that the answer was checked against the operator. An [`Error`] names its [`Reason`] and says what to try.
+//!
+//! ```
+//! use linop::prelude::*;
+//!
+//! // A nalgebra-sparse matrix; linop picks the method and says why.
+//! let a: CsrMatrix<f64> = linop::gallery::poisson2d(200);
+//! let b = DVector::from_element(a.nrows(), 1.0);
+//! let solution = linop::solve(&a, &b)?;
+//! assert!((&a * &solution.x - &b).norm() <= 1e-8 * b.norm());
+//! println!("{}", solution.report);
+//!
+//! // One solver, the preconditioner swapped by type.
+//! let mut x = DVector::zeros(a.nrows());
+//! let slow = Cg::new(&a).preconditioner(Jacobi::new(&a)?).solve(&b, &mut x)?;
+//! x.fill(0.0);
+//! let fast = Cg::new(&a).preconditioner(Amg::new(&a)?).rtol(1e-10).solve(&b, &mut x)?;
+//! assert!(fast.iterations() < slow.iterations());
+//!
+//! // No matrix at all.
+//! let n = 1000;
+//! let shift = linop::operator::from_fn(n, |x: &[f64], y: &mut [f64]| {
+//!     for i in 0..n {
+//!         y[i] = 3.0 * x[i] - x[(i + 1) % n];
+//!     }
+//! });
+//! let mut x = vec![0.0; n];
+//! Gmres::new(&shift).solve(&vec![2.0; n], &mut x)?;
+//! assert!((x[0] - 1.0).abs() < 1e-7);
+//! # Ok::<(), linop::Error>(())
+//! ```
+
+mod auto;
+mod settings;
+
+pub use auto::{Auto, Solution, solve};
+pub use linop_core::{AsVector, AsVectorMut, Complex, CooMatrix, Coordinates, Criterion, CscMatrix, CsrMatrix};
+pub use linop_core::{DMatrix, DVector, Error, HasAdjoint, HasDiagonal, HasEntries, Host, Identity, LinearOperator};
+pub use linop_core::{Monitor, Preconditioner, Reason, Refresh, Report, Result, Scalar, Solve, Solver, Space};
+pub use linop_core::{monitor, nalgebra, nalgebra_sparse, operator, preconditioner};
+pub use settings::{Method, Precond, Settings};
+
+pub use linop_analysis as analysis;
+pub use linop_direct as direct;
+pub use linop_gallery as gallery;
+pub use linop_io as io;
+pub use linop_krylov as krylov;
+pub use linop_multigrid as multigrid;
+pub use linop_precond as precond;
+pub use linop_sparse as sparse;
+pub use linop_stationary as stationary;
+
+/// The traits, the matrix types, and the solvers and preconditioners that most programs need.
+pub mod prelude {
+    pub use crate::direct::sparse::{SparseCholesky, SparseLdlt, SparseLu, SparseQr};
+    pub use crate::direct::{Cholesky, Ldlt, Lu, Qr, Svd, Tridiagonal};
+    pub use crate::krylov::{Bicgstab, Cg, Fgmres, Gmres, Lsmr, Lsqr, Minres};
+    pub use crate::multigrid::Amg;
+    pub use crate::precond::{Ic0, Ilu0, Ilut};
+    pub use crate::sparse::Packed;
+    pub use crate::stationary::{GaussSeidel, Jacobi, Relaxation, Ssor};
+    pub use crate::{Auto, Complex, CooMatrix, CscMatrix, CsrMatrix, DMatrix, DVector, Host, LinearOperator};
+    pub use crate::{Preconditioner, Reason, Refresh, Report, Settings, Solve, Solver};
+}
