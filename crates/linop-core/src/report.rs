@@ -50,12 +50,12 @@ enum Note {
 
 impl Report {
     /// The method's name.
-    pub fn method(&self) -> &str {
+    pub fn method(&self) -> &'static str {
         self.method
     }
 
     /// The preconditioner's name, or `"none"`.
-    pub fn preconditioner(&self) -> &str {
+    pub fn preconditioner(&self) -> &'static str {
         self.preconditioner
     }
 
