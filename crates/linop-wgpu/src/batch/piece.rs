@@ -1,0 +1,77 @@
+//! Splitting a batch into runs of systems that one binding can hold.
+
+use crate::context::{Launch, Span};
+use crate::{Context, Layout, Real};
+use linop_core::Result;
+use linop_shaders::Kernel;
+use std::ops::Range;
+
+/// Consecutive systems, and where they lie in the elements that are bound.
+#[derive(Clone, Debug)]
+pub(super) struct Piece {
+    pub(super) layout: Layout,
+    pub(super) systems: usize,
+    pub(super) first_system: usize,
+    /// The elements that are bound, and the place among them of the first unknown.
+    pub(super) window: Range<usize>,
+    pub(super) offset: usize,
+    /// The bands hold one matrix for all systems.
+    pub(super) one_matrix: bool,
+    pub(super) cyclic: bool,
+}
+
+impl Piece {
+    /// The longest run from `first_system` whose arrays, and `scratch` values for each system, fit a binding.
+    pub(super) fn starting_at<T>(&self, context: &Context, first_system: usize, scratch: usize) -> Result<Self> {
+        let (layout, room, per_plane) = (self.layout, context.room::<T>(), self.layout.systems_per_plane());
+        let start = layout.index(first_system, 0);
+        let base = start - start % context.alignment::<T>();
+        let end_of = |system: usize| layout.index(system, layout.unknowns() - 1) + 1;
+        context.check_room::<T>("the stretch of an array that one system spans", end_of(first_system) - base)?;
+        context.check_room::<T>("the scratch of one system", scratch)?;
+
+        let most = (room / scratch.max(1)).min(layout.systems() - first_system);
+        let planes = ((room - (start - base)) / layout.plane_stride()).min(most / per_plane);
+        let systems = if layout.systems() > per_plane && first_system.is_multiple_of(per_plane) && planes > 0 {
+            planes * per_plane
+        } else {
+            let more = (room - (end_of(first_system) - base)) / layout.system_stride().max(1);
+            most.min(more + 1).min(per_plane - first_system % per_plane)
+        };
+        let window = base..end_of(first_system + systems - 1);
+        Ok(Self { systems, first_system, window, offset: start - base, ..*self })
+    }
+
+    /// The systems of `n` unknowns each that stand for these, one after another in arrays of their own.
+    pub(super) fn coarse(&self, n: usize) -> Self {
+        let (layout, window) = (Layout::contiguous(n, self.systems), 0..n * self.systems);
+        Self { layout, window, offset: 0, one_matrix: false, ..*self }
+    }
+
+    /// A launch with the arguments of batch.wgsl.
+    pub(super) fn launch<'a, T: Real>(&self, context: &'a Context, kernel: &Kernel, own: [usize; 2]) -> Launch<'a> {
+        let layout = self.layout;
+        context
+            .launch::<T>(kernel)
+            .words([layout.unknowns(), self.systems, self.first_system, self.offset, layout.stride()])
+            .words([layout.systems_per_plane(), layout.system_stride(), layout.plane_stride()])
+            .words([self.one_matrix.into(), self.cyclic.into(), own[0], own[1]])
+    }
+
+    /// This piece's part of x.
+    pub(super) fn of<T>(&self, x: &wgpu::Buffer) -> Span {
+        Span::of::<T>(x, self.window.clone())
+    }
+
+    /// Binds this piece's part of the three bands and x.
+    pub(super) fn bind<'a, T>(
+        &self,
+        launch: Launch<'a>,
+        [lower, diagonal, upper, x]: [&wgpu::Buffer; 4],
+    ) -> Launch<'a> {
+        let band =
+            |band| if self.one_matrix { Span::of::<T>(band, 0..self.layout.unknowns()) } else { self.of::<T>(band) };
+        // The bands are only read, so they may be one buffer.
+        launch.read(1, band(lower)).read(2, band(diagonal)).read(3, band(upper)).write(4, self.of::<T>(x))
+    }
+}

@@ -1,0 +1,133 @@
+//! Many right-hand sides for one tridiagonal matrix.
+
+use super::engine::Engine;
+use super::{Algorithm, suits_threads};
+use crate::{Context, Layout, Real, Statuses, Vector};
+use linop_core::Result;
+use linop_core::internal::{check_finite, check_len, memory};
+
+/// As [`Batch`](crate::Batch), with one matrix for all systems, which is factored once.
+///
+/// # Example
+/// ```
+/// use linop_wgpu::{Context, Layout, SharedBatch, Vector};
+///
+/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+/// // The two sweeps of an ADI step on a 2 × 2 grid, which stays on the device.
+/// let context = Context::new()?;
+/// let mut grid = Vector::new(&context, &[25.0f32; 4])?;
+/// for axis in 0..2 {
+///     SharedBatch::new(&context, Layout::along_axis(&[2, 2], axis)?, &[1.0], &[4.0; 2], &[1.0])?.solve_raw(&mut grid)?;
+/// }
+/// assert_eq!(context.counts().read_backs, 0);
+/// assert!(grid.to_vec()?.iter().all(|x| (x - 1.0).abs() < 1e-6));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+///
+/// # Cost
+/// Where one thread a system suits the layout, an unknown moves four values and nothing is divided. Elsewhere the
+/// bands are reduced anew in workgroup memory, and an unknown of a system of up to 256 moves two.
+#[derive(Debug)]
+pub struct SharedBatch<T = f32> {
+    engine: Engine<T>,
+    bands: [wgpu::Buffer; 3],
+    /// Those of substitute.wgsl, if the layout suits that kernel and the matrix needs no pivoting.
+    factors: Option<wgpu::Buffer>,
+    algorithm: Algorithm,
+}
+
+/// As in batch.wgsl.
+const GROWTH: f64 = 16.0;
+
+/// The elimination of thomas.wgsl in double precision: a, 1 / pivot, c, e and f for each row. `None` if it is unsafe.
+fn factor<T: Real>([lower, diagonal, upper]: &[Vec<T>; 3]) -> Result<Option<Vec<[T; 5]>>> {
+    let Some(last) = diagonal.len().checked_sub(1) else { return Ok(None) };
+    let row = |i: usize| [lower[i], diagonal[i], upper[i]].map(T::re);
+    let is_safe = |i: usize, pivot: f64, change: f64| {
+        let [a, b, c] = row(i).map(f64::abs);
+        let is_in_range = (T::TINY..1.0 / T::TINY).contains(&pivot.abs());
+        is_in_range && pivot.abs() > 2.0 * T::EPS * (b + change.abs()) && change.abs() <= GROWTH * (a + b + c)
+    };
+    let mut factors = memory::with_capacity(last + 1)?;
+    let [a_last, b_last, c_last] = row(last);
+    let (mut c, mut e, mut f, mut g) = (0.0, -1.0, c_last, b_last);
+    for i in 0..last {
+        let [a, b, above] = row(i);
+        let pivot = b - a * c;
+        if !is_safe(i, pivot, a * c) {
+            return Ok(None);
+        }
+        (c, e) = (above / pivot, -a * e / pivot);
+        factors.push([a, 1.0 / pivot, c, e, f].map(T::lift));
+        (g, f) = (g - f * e, -f * c);
+        if e.abs() > GROWTH || f.abs() > GROWTH * (b_last.abs() + c_last.abs()) {
+            return Ok(None);
+        }
+    }
+    let pivot = g + f - a_last * (c + e);
+    factors.push([a_last, 1.0 / pivot, 0.0, 0.0, 0.0].map(T::lift));
+    Ok(is_safe(last, pivot, b_last - pivot).then_some(factors))
+}
+
+impl<T: Real> SharedBatch<T> {
+    /// Factors the matrix with these bands. `lower` and `upper` have n − 1 elements, or n, of which the first of
+    /// `lower` and the last of `upper` are not read.
+    pub fn new(context: &Context, layout: Layout, lower: &[T], diagonal: &[T], upper: &[T]) -> Result<Self> {
+        let (n, mut bands) = (layout.unknowns(), Self::blank(layout, diagonal)?);
+        let inner = n.saturating_sub(1);
+        let lower = if lower.len() == n { &lower[n - inner..] } else { lower };
+        let upper = if upper.len() == n { &upper[..inner] } else { upper };
+        check_len("the lower band", lower.len(), inner).and(check_len("the upper band", upper.len(), inner))?;
+        bands[0][n - inner..].copy_from_slice(lower);
+        bands[2][..inner].copy_from_slice(upper);
+        Self::from_bands(context, layout, &bands, false)
+    }
+
+    /// Factors the matrix whose row i is `lower[i]` xᵢ₋₁ + `diagonal[i]` xᵢ + `upper[i]` xᵢ₊₁, with indices modulo n.
+    pub fn cyclic(context: &Context, layout: Layout, lower: &[T], diagonal: &[T], upper: &[T]) -> Result<Self> {
+        let (n, mut bands) = (layout.unknowns(), Self::blank(layout, diagonal)?);
+        check_len("the lower band", lower.len(), n).and(check_len("the upper band", upper.len(), n))?;
+        bands[0].copy_from_slice(lower);
+        bands[2].copy_from_slice(upper);
+        Self::from_bands(context, layout, &bands, true)
+    }
+
+    fn blank(layout: Layout, diagonal: &[T]) -> Result<[Vec<T>; 3]> {
+        check_len("the diagonal", diagonal.len(), layout.unknowns())?;
+        Ok([memory::zeros(diagonal.len())?, memory::copy_of(diagonal)?, memory::zeros(diagonal.len())?])
+    }
+
+    fn from_bands(context: &Context, layout: Layout, bands: &[Vec<T>; 3], cyclic: bool) -> Result<Self> {
+        let names = ["the lower band", "the diagonal", "the upper band"];
+        names.iter().zip(bands).try_for_each(|(name, band)| check_finite(name, band))?;
+        let mut engine = Engine::new(context, layout, true)?;
+        engine.whole.cyclic = cyclic;
+        let factors = factor(bands)?;
+        let algorithm = if factors.is_some() { Algorithm::Reduction } else { Algorithm::Pivoting };
+        let factors = factors.filter(|factors| suits_threads(layout) && factors.len() <= context.room::<[T; 5]>());
+        let factors = factors.map(|factors| context.upload(factors.as_flattened())).transpose()?;
+        let [lower, diagonal, upper] = bands.each_ref().map(|band| context.upload(band));
+        Ok(Self { engine, bands: [lower?, diagonal?, upper?], factors, algorithm })
+    }
+
+    /// Solves each system and waits for the statuses. One that is `NotFinite` may have lost its right-hand side.
+    pub fn solve(&mut self, x: &mut Vector<T>) -> Result<Statuses<'_>> {
+        self.solve_raw(x)?;
+        let [lower, diagonal, upper] = &self.bands;
+        self.engine.repair([lower, diagonal, upper, &x.buffer])
+    }
+
+    /// Records the solves and does not wait; see [`Batch::solve_raw`](crate::Batch::solve_raw).
+    pub fn solve_raw(&mut self, x: &mut Vector<T>) -> Result<()> {
+        let ([lower, diagonal, upper], x) = (&self.bands, self.engine.array("x", x)?);
+        match &self.factors {
+            Some(factors) => self.engine.substitute(factors, x),
+            None => self.engine.run(self.algorithm, [lower, diagonal, upper, x]),
+        }
+    }
+
+    /// Waits for the statuses of the latest solve.
+    pub fn statuses(&mut self) -> Result<Statuses<'_>> {
+        self.engine.read_statuses().map(|_| self.engine.statuses())
+    }
+}

@@ -1,0 +1,129 @@
+//! Buffers, within the device's limits.
+
+use super::{Context, lock};
+use bytemuck::Pod;
+use linop_core::{Error, Reason, Result};
+use wgpu::BufferUsages;
+
+/// Indices are u32 in the kernels, with room to add a launch's threads to one, and byte offsets are 32 bits on some
+/// back ends.
+const LARGEST_BINDING: u64 = 1 << 31;
+/// An empty binding is invalid, and one shorter than an element too.
+const SMALLEST_BUFFER: u64 = 64;
+/// Uploads go in pieces of this size, which bounds the driver's staging memory.
+const UPLOAD: usize = 32 << 20;
+
+/// A part of a buffer, in bytes.
+#[derive(Clone, Debug)]
+pub(crate) struct Span {
+    pub(crate) buffer: wgpu::Buffer,
+    pub(crate) offset: u64,
+    pub(crate) size: u64,
+}
+
+impl Span {
+    /// The elements `at` of an array of `E`.
+    pub(crate) fn of<E>(buffer: &wgpu::Buffer, at: std::ops::Range<usize>) -> Self {
+        let size = size_of::<E>() as u64;
+        Self { buffer: buffer.clone(), offset: at.start as u64 * size, size: at.len().max(1) as u64 * size }
+    }
+}
+
+impl From<&wgpu::Buffer> for Span {
+    fn from(buffer: &wgpu::Buffer) -> Self {
+        Self { buffer: buffer.clone(), offset: 0, size: buffer.size() }
+    }
+}
+
+fn too_large(what: &str, bytes: u128, name: &str, limit: u64) -> Error {
+    Error::new(Reason::OutOfMemory, format!("{what} needs {bytes} bytes, and the device's {name} allows {limit}"))
+        .with_advice("use a device with higher limits, single precision, or the CPU")
+}
+
+impl Context {
+    fn binding_limit(&self) -> (&'static str, u64) {
+        let (binding, buffer) = (self.0.limits.max_storage_buffer_binding_size, self.0.limits.max_buffer_size);
+        let (name, limit) =
+            if binding <= buffer { ("max_storage_buffer_binding_size", binding) } else { ("max_buffer_size", buffer) };
+        (name, limit.min(LARGEST_BINDING))
+    }
+
+    /// The most elements of type `E` that a kernel can see of one array.
+    pub(crate) fn room<E>(&self) -> usize {
+        self.binding_limit().1 as usize / size_of::<E>()
+    }
+
+    /// Fails unless `what`, which cannot be split, fits one binding.
+    pub(crate) fn check_room<E>(&self, what: &str, len: usize) -> Result<()> {
+        let (name, limit) = self.binding_limit();
+        if len <= self.room::<E>() { Ok(()) } else { Err(too_large(what, bytes::<E>(len), name, limit)) }
+    }
+
+    /// A binding begins at a multiple of this many elements.
+    pub(crate) fn alignment<E>(&self) -> usize {
+        (self.0.limits.min_storage_buffer_offset_alignment as usize / size_of::<E>()).max(1)
+    }
+
+    pub(super) fn buffer(&self, size: u64, usage: BufferUsages) -> Result<wgpu::Buffer> {
+        self.health()?;
+        lock(&self.0.counts).buffers += 1;
+        let descriptor = wgpu::BufferDescriptor { label: Some("linop"), size, usage, mapped_at_creation: false };
+        self.guarded("allocating a buffer", |device| device.create_buffer(&descriptor))
+    }
+
+    /// An array of zeros.
+    pub(crate) fn zeros<E>(&self, len: usize) -> Result<wgpu::Buffer> {
+        let limit = self.0.limits.max_buffer_size;
+        if bytes::<E>(len) > limit.into() {
+            return Err(too_large(&format!("an array of {len} elements"), bytes::<E>(len), "max_buffer_size", limit));
+        }
+        let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+        self.buffer((bytes::<E>(len) as u64).max(SMALLEST_BUFFER), usage)
+    }
+
+    /// An array with these elements.
+    pub(crate) fn upload<E: Pod>(&self, elements: &[E]) -> Result<wgpu::Buffer> {
+        let buffer = self.zeros::<E>(elements.len())?;
+        self.send(&buffer, elements).map(|()| buffer)
+    }
+
+    /// Overwrites the start of an array, after the work that is already recorded.
+    pub(crate) fn write<E: Pod>(&self, buffer: &wgpu::Buffer, elements: &[E]) -> Result<()> {
+        self.flush().and_then(|()| self.send(buffer, elements))
+    }
+
+    fn send<E: Pod>(&self, buffer: &wgpu::Buffer, elements: &[E]) -> Result<()> {
+        bytemuck::cast_slice(elements).chunks(UPLOAD).enumerate().try_for_each(|(k, piece)| {
+            self.guarded("an upload", |_| self.0.queue.write_buffer(buffer, (k * UPLOAD) as u64, piece))?;
+            if piece.len() == UPLOAD { self.finish() } else { Ok(()) }
+        })
+    }
+
+    /// Fails unless the device can bind this buffer, which it cannot if another device made it.
+    pub(crate) fn check_bindable(&self, buffer: &wgpu::Buffer) -> Result<()> {
+        let probe = |device: &wgpu::Device| {
+            let ty = wgpu::BufferBindingType::Storage { read_only: false };
+            let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+            let entries =
+                &[wgpu::BindGroupLayoutEntry { binding: 0, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }];
+            let layout = &device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries });
+            let span = Span::of::<u32>(buffer, 0..1);
+            device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries: &[span.entry(0)] })
+        };
+        self.guarded("binding the caller's buffer", probe).map(drop)
+    }
+
+    /// A buffer for the partial sums of one reduction, of `bytes` bytes if it must be made.
+    pub(crate) fn take_sums(&self, bytes: usize) -> Result<wgpu::Buffer> {
+        let spare = lock(&self.0.spare_sums).pop();
+        spare.map_or_else(|| self.zeros::<u8>(bytes), Ok)
+    }
+
+    pub(crate) fn return_sums(&self, buffer: wgpu::Buffer) {
+        lock(&self.0.spare_sums).push(buffer);
+    }
+}
+
+fn bytes<E>(len: usize) -> u128 {
+    len as u128 * size_of::<E>() as u128
+}

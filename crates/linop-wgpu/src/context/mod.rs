@@ -1,0 +1,197 @@
+//! A device, its queue, and what is cached for them.
+
+mod adapter;
+mod launch;
+mod memory;
+mod stream;
+
+pub use adapter::{Adapter, adapters};
+pub(crate) use launch::Launch;
+pub(crate) use memory::Span;
+
+use linop_core::{Error, Reason, Result};
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use stream::Stream;
+
+/// A device, with the pipelines and scratch buffers that linop keeps on it. A clone is another handle to the same.
+///
+/// Work is recorded, and is submitted when a number is needed on the host or on [`flush`](Self::flush). If the device
+/// fails, that call and every later one that submits returns the cause.
+///
+/// # Example
+/// ```
+/// use linop_wgpu::{Context, Vector};
+///
+/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+/// let context = Context::new()?;
+/// assert_eq!(Vector::new(&context, &[1.0f32, 2.0])?.to_vec()?, [1.0, 2.0]);
+/// assert_eq!(context.counts().read_backs, 1);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Context(Arc<Shared>);
+
+struct Shared {
+    device: wgpu::Device,
+    queue: wgpu::Queue,
+    limits: wgpu::Limits,
+    info: wgpu::AdapterInfo,
+    /// The first failure of recorded work. Any vector may have been spoiled by it, so it is never cleared.
+    failure: Arc<OnceLock<Error>>,
+    has_f64: OnceLock<bool>,
+    /// By the kernel's name and the size of its scalar.
+    pipelines: Mutex<HashMap<(&'static str, usize), wgpu::ComputePipeline>>,
+    /// Buffers for partial sums that are not in use.
+    spare_sums: Mutex<Vec<wgpu::Buffer>>,
+    stream: Mutex<Stream>,
+    counts: Mutex<Counts>,
+}
+
+/// How much a [`Context`] has asked of its device so far.
+///
+/// # Example
+/// ```
+/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+/// assert_eq!(linop_wgpu::Context::new()?.counts().read_backs, 0);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counts {
+    /// Dispatches recorded.
+    pub dispatches: usize,
+    /// Submissions to the queue.
+    pub submissions: usize,
+    /// Times that the host waited for data.
+    pub read_backs: usize,
+    /// Buffers created.
+    pub buffers: usize,
+    /// Pipelines compiled.
+    pub pipelines: usize,
+}
+
+/// What these mutexes guard is valid between any two statements, so a panic elsewhere does not spoil it.
+fn lock<V>(mutex: &Mutex<V>) -> MutexGuard<'_, V> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn lost(cause: impl fmt::Display) -> Error {
+    Error::new(Reason::External, format!("the GPU device is lost ({cause})")).with_advice("make a new context")
+}
+
+impl Context {
+    /// Opens the first of [`adapters`]. There is no fall-back to linop's CPU code.
+    pub fn new() -> Result<Self> {
+        adapters().first().map_or_else(|| Err(adapter::none_found()), Adapter::open)
+    }
+
+    /// Works on the caller's device, whose buffers can then be [vectors](crate::Vector::from_buffer). The device
+    /// keeps its own handlers for errors and loss.
+    pub fn from_device(device: wgpu::Device, queue: wgpu::Queue) -> Result<Self> {
+        let limits = device.limits();
+        for (name, value, needed) in [
+            ("max_compute_invocations_per_workgroup", limits.max_compute_invocations_per_workgroup, 256),
+            ("max_compute_workgroup_size_x", limits.max_compute_workgroup_size_x, 256),
+            ("max_compute_workgroups_per_dimension", limits.max_compute_workgroups_per_dimension, 1),
+            ("max_storage_buffers_per_shader_stage", limits.max_storage_buffers_per_shader_stage, 4),
+        ] {
+            if value < needed {
+                let message = format!("the device's {name} is {value}, and the kernels need {needed}");
+                return Err(Error::new(Reason::Unsupported, message).with_advice("request higher limits"));
+            }
+        }
+        Ok(Self(Arc::new(Shared {
+            info: device.adapter_info(),
+            device,
+            queue,
+            limits,
+            failure: Arc::default(),
+            has_f64: OnceLock::new(),
+            pipelines: Mutex::default(),
+            spare_sums: Mutex::default(),
+            stream: Mutex::default(),
+            counts: Mutex::default(),
+        })))
+    }
+
+    /// The device.
+    pub fn device(&self) -> &wgpu::Device {
+        &self.0.device
+    }
+
+    /// The queue. Call [`flush`](Self::flush) before giving it work that touches linop's vectors.
+    pub fn queue(&self) -> &wgpu::Queue {
+        &self.0.queue
+    }
+
+    /// The adapter's name.
+    pub fn name(&self) -> &str {
+        &self.0.info.name
+    }
+
+    /// `vulkan`, `metal`, `dx12` or `gl`.
+    pub fn backend(&self) -> &'static str {
+        self.0.info.backend.to_str()
+    }
+
+    /// Whether the device has double precision, and its driver does compile a kernel that uses it.
+    pub fn has_f64(&self) -> bool {
+        *self.0.has_f64.get_or_init(|| {
+            self.0.device.features().contains(wgpu::Features::SHADER_F64)
+                && self.pipeline::<f64>(&linop_shaders::AXPY_NORM).is_ok()
+        })
+    }
+
+    /// The work so far.
+    pub fn counts(&self) -> Counts {
+        *lock(&self.0.counts)
+    }
+
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    /// Keeps the failure of an operation that cannot return one.
+    pub(crate) fn keep(&self, result: Result<()>) {
+        if let Err(error) = result {
+            self.0.failure.get_or_init(|| error);
+        }
+    }
+
+    /// Fails if recorded work has.
+    pub(crate) fn health(&self) -> Result<()> {
+        self.0.failure.get().map_or(Ok(()), |error| Err(error.clone()))
+    }
+
+    /// Calls wgpu, and returns as an error what would otherwise be a panic.
+    fn guarded<V>(&self, what: &str, call: impl FnOnce(&wgpu::Device) -> V) -> Result<V> {
+        use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+        let mut scopes = [Validation, Internal, OutOfMemory].map(|filter| self.0.device.push_error_scope(filter));
+        let value = call(&self.0.device);
+        scopes.reverse();
+        let errors = scopes.map(|scope| pollster::block_on(scope.pop()));
+        let Some(error) = errors.into_iter().flatten().next() else { return Ok(value) };
+        self.health()?;
+        let reason = match error {
+            wgpu::Error::OutOfMemory { .. } => Reason::OutOfMemory,
+            wgpu::Error::Validation { .. } => Reason::InvalidInput,
+            wgpu::Error::Internal { .. } => Reason::External,
+        };
+        Err(Error::new(reason, format!("{what} failed on {self}: {}", error.to_string().trim_end())))
+    }
+}
+
+/// The name and the back end.
+impl fmt::Display for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} on {}", self.name(), self.backend())
+    }
+}
+
+impl fmt::Debug for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Context({self})")
+    }
+}

@@ -1,0 +1,84 @@
+//! linop on any GPU that [wgpu] can drive: Vulkan, Metal, DX12 or OpenGL.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Find a device, or bring your own | [`adapters`], [`Context`] |
+//! | Solve a host system on the device, to double precision | [`Offload`] |
+//! | Keep the data on the device, and run any Krylov method there | [`Gpu`], [`Vector`] |
+//! | Multiply | [`Sparse`], [`Dense`], [`Stencil`], [`Wgsl`] |
+//! | Relax, or precondition | [`RedBlack`] |
+//! | Solve tridiagonal systems | [`Batch`], [`SharedBatch`], [`Tridiagonal`] |
+//! | Check the hardware | [`self_test`] |
+//!
+//! # Example
+//! ```
+//! use linop_core::{LinearOperator, Solve, Space};
+//! use linop_krylov::Cg;
+//! use linop_stationary::Jacobi;
+//! use linop_wgpu::{Context, Sparse, Vector};
+//!
+//! # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+//! let context = Context::new()?;
+//! let a = Sparse::new(&context, &linop_gallery::poisson1d::<f32>(3))?;
+//! let (b, mut x) = (Vector::new(&context, &[1.0, 0.0, 1.0])?, a.domain().zeros()?);
+//! Cg::new(&a).preconditioner(Jacobi::new(&a)?).solve(&b, &mut x)?;
+//! assert!(x.to_vec()?.iter().all(|x| (x - 1.0).abs() < 1e-4));
+//! # Ok::<(), linop_core::Error>(())
+//! ```
+
+mod batch;
+mod context;
+mod offload;
+mod operator;
+mod partial;
+mod red_black;
+mod self_test;
+mod space;
+mod tridiagonal;
+mod vector;
+
+pub use batch::{Algorithm, Batch, SharedBatch};
+pub use context::{Adapter, Context, Counts, adapters};
+pub use linop_direct::batch::{Layout, Status, Statuses};
+pub use offload::{DeviceSolver, Offload, Precision};
+pub use operator::{Dense, Sparse, Stencil, Wgsl};
+pub use partial::Partial;
+pub use red_black::RedBlack;
+pub use self_test::{Check, self_test};
+pub use space::Gpu;
+pub use tridiagonal::Tridiagonal;
+pub use vector::{Real, Vector};
+pub use wgpu;
+
+/// What the crate's own tests share with it. Not for users: anything here may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::self_test::{batches, operators, vectors};
+}
+
+/// Gives a solver that has a `driver` the settings of its stop rule.
+macro_rules! stop_rule_setters {
+    () => {
+        /// Succeeds when ‖b − Ax‖ ≤ max(rtol ‖b‖, atol). The default is 1e-8, or 1e-4 in single precision.
+        #[must_use]
+        pub fn rtol(mut self, rtol: f64) -> Self {
+            self.driver.stop.rtol = Some(rtol);
+            self
+        }
+
+        /// The absolute tolerance; see [`rtol`](Self::rtol). The default is 0.
+        #[must_use]
+        pub fn atol(mut self, atol: f64) -> Self {
+            self.driver.stop.atol = Some(atol);
+            self
+        }
+
+        /// The most steps of one solve.
+        #[must_use]
+        pub fn max_iter(mut self, max_iter: usize) -> Self {
+            self.driver.stop.max_iter = Some(max_iter);
+            self
+        }
+    };
+}
+use stop_rule_setters;

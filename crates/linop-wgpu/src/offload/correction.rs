@@ -1,0 +1,122 @@
+//! One correction from the device, as a pass of the host's driver.
+
+use super::DeviceSolver;
+use super::scaling::Scaling;
+use crate::{Context, Gpu, Real, Sparse, Vector};
+use linop_core::internal::{Method, Needs, Run, memory, power_of_two};
+use linop_core::monitor::Step;
+use linop_core::{CsrMatrix, Error, Host, Monitor, Reason, Refresh, Report, Result, Scalar, Solver, Space};
+
+/// What a pass in single precision aims to take off the residual: much further, and its recurrence has drifted.
+const SINGLE_REACH: f64 = 1e-4;
+
+/// A method whose steps are those of a solver on the device.
+pub(super) trait OnDevice<T: Scalar>: Method<Host<T>> {
+    fn update(&mut self, a: &CsrMatrix<T>, refresh: Refresh) -> Result<()>;
+}
+
+pub(super) struct Correction<D: Real> {
+    solver: Box<dyn Solver<Gpu<D>>>,
+    scaling: Scaling,
+    b: Vector<D>,
+    x: Vector<D>,
+    transfer: Vec<D>,
+    /// The device solver's latest.
+    report: Report,
+}
+
+impl<D: Real> Correction<D> {
+    pub(super) fn new<T: Scalar>(context: &Context, a: &CsrMatrix<T>, recipe: &impl DeviceSolver) -> Result<Self> {
+        let (space, scaling) = (Gpu::<D>::new(context, a.nrows())?, Scaling::new::<T, D>(a)?);
+        let mut solver = recipe.build(context, &scaling.narrow(a)?)?;
+        let (b, mut x) = (space.zeros()?, space.zeros()?);
+        // A solve with b = 0 tries the solver's settings and size, and gives its names.
+        let report = solver.run(&b, &mut x, &mut ())?;
+        Ok(Self { solver, scaling, b, x, transfer: memory::zeros(a.nrows())?, report })
+    }
+}
+
+/// Counts the device's steps as the host's, and stops it when the pass is done.
+struct Relay<'a, 'r, T: Scalar> {
+    run: &'a Run<'r, Host<T>>,
+    reach: f64,
+    is_done: bool,
+}
+
+impl<T: Scalar> Monitor for Relay<'_, '_, T> {
+    fn observe(&mut self, step: &Step) -> Result<()> {
+        if step.iteration() > 0 && !self.is_done {
+            let fraction = step.relative_residual();
+            self.is_done = self.run.step(fraction * self.run.start()) || fraction <= self.reach;
+        }
+        if self.is_done {
+            return Err(Error::new(Reason::Stopped, "the correction is good enough"));
+        }
+        // This passes on the wish of the user's monitor.
+        self.run.reduce([]).map(drop)
+    }
+}
+
+impl<T: Scalar, D: Real> Method<Host<T>> for Correction<D> {
+    fn name(&self) -> &'static str {
+        self.report.method()
+    }
+
+    fn needs(&self) -> Needs {
+        Needs { indirect: self.scaling.is_uneven(), ..Needs::default() }
+    }
+
+    fn prepare(&mut self, _: usize, _: usize) -> Result<(usize, usize)> {
+        // The diagnosis of a failure wants a vector.
+        Ok((1, 0))
+    }
+
+    fn pass(&mut self, run: &Run<'_, Host<T>>, r: &mut [T], d: &mut [T], _: &mut [Vec<T>]) -> Result<()> {
+        run.reduce([])?;
+        let scaled = r.iter().enumerate().map(|(i, r)| r.re() * self.scaling.factor(0, i));
+        let largest =
+            if self.scaling.is_uneven() { scaled.clone().fold(0.0, |most, r| r.abs().max(most)) } else { 1.0 };
+        let unit = power_of_two::<f64>(largest);
+        self.transfer.iter_mut().zip(scaled).for_each(|(narrow, r)| *narrow = D::lift(r / unit));
+        self.b.write(&self.transfer)?;
+        self.solver.domain().scale(D::zero(), &mut self.x);
+
+        let mut relay = Relay { run, reach: if D::EPS > T::EPS { SINGLE_REACH } else { 0.0 }, is_done: false };
+        let outcome = self.solver.run(&self.b, &mut self.x, &mut relay);
+        if let Some(report) = outcome.as_ref().map_or_else(Error::report, Some) {
+            self.report.clone_from(report);
+            if outcome.is_ok() && report.iterations() == 0 {
+                // A solver that takes no steps must still count as one, or the solve might never end.
+                let _ = run.step(report.relative_residual() * run.start());
+            }
+        }
+
+        self.x.read(&mut self.transfer)?;
+        for (i, (d, x)) in d.iter_mut().zip(&self.transfer).enumerate() {
+            *d = T::lift(x.re() * (self.scaling.factor(1, i) * unit) / self.scaling.unit());
+        }
+        use Reason::{IterationLimit, Stagnation, Stopped, Unattainable};
+        match outcome {
+            // The host's residual decides whether that was progress.
+            Err(error) if matches!(error.reason(), IterationLimit | Stagnation | Unattainable) => Ok(()),
+            Err(error) if error.reason() == Stopped && relay.is_done => Ok(()),
+            other => other.map(drop),
+        }
+    }
+
+    fn annotate(&mut self, report: Report) -> Report {
+        let report = report.with_preconditioner(self.report.preconditioner());
+        self.report.notes().fold(report, |report, note| report.with_note(note.to_owned()))
+    }
+}
+
+impl<T: Scalar, D: Real> OnDevice<T> for Correction<D> {
+    fn update(&mut self, a: &CsrMatrix<T>, refresh: Refresh) -> Result<()> {
+        let scaling = Scaling::new::<T, D>(a)?;
+        // An old preconditioner suits the new matrix only under the old scaling, unless that is one factor.
+        let refresh = if scaling.is_uneven() || self.scaling.is_uneven() { Refresh::All } else { refresh };
+        self.solver.update(&Sparse::new(&self.b.context, &scaling.narrow::<T, D>(a)?)?, refresh)?;
+        self.scaling = scaling;
+        Ok(())
+    }
+}

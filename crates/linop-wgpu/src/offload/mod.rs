@@ -1,0 +1,182 @@
+//! Solving a host system on the device, to the host's precision.
+
+mod correction;
+mod scaling;
+
+use crate::{Context, Gpu, Real, stop_rule_setters};
+use correction::{Correction, OnDevice};
+use linop_core::internal::{Driver, Parts, check_same_shape, check_square, csr, kernels, required, shape};
+use linop_core::{CsrMatrix, Error, HasEntries, Host, Identity, LinearOperator, Monitor, Reason, Refresh, Report};
+use linop_core::{Result, Scalar, Solver};
+
+/// The numbers that an [`Offload`] uses on the device.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Precision {
+    /// The host's, if the device has it, and otherwise single.
+    #[default]
+    Auto,
+    /// Single, with refinement. On most consumer GPUs this is the faster way to double precision.
+    Single,
+    /// Double, or an error if the device lacks it.
+    Double,
+}
+
+/// A recipe for the solver that an [`Offload`] runs on the device, in whichever precision is chosen. See there for an
+/// example.
+pub trait DeviceSolver {
+    /// Uploads `a`, which is the user's matrix scaled into the range of `T`, and makes a solver for it.
+    ///
+    /// Give the solver `rtol(0.0)`. The [`Offload`] stops it when it has done enough, and a looser tolerance of its
+    /// own only causes restarts.
+    fn build<T: Real>(&self, context: &Context, a: &CsrMatrix<T>) -> Result<Box<dyn Solver<Gpu<T>>>>;
+}
+
+/// Solves a host system with any solver on the device, to double precision even if the device has only single.
+///
+/// The host computes the residual, the device solves for a correction, and the two repeat until the host's residual
+/// meets the tolerance. With double precision on the device one round is the rule; with single, each gains four
+/// digits. Matrix and residual are scaled first, so the range of `f32` is no obstacle. Limits, monitors and the report
+/// count the device solver's steps.
+///
+/// # Example
+/// ```
+/// use linop_core::{CsrMatrix, Result, Solve, Solver};
+/// use linop_wgpu::{Context, DeviceSolver, Gpu, Offload, Precision, Real, Sparse};
+///
+/// struct JacobiCg;
+///
+/// impl DeviceSolver for JacobiCg {
+///     fn build<T: Real>(&self, context: &Context, a: &CsrMatrix<T>) -> Result<Box<dyn Solver<Gpu<T>>>> {
+///         let a = Sparse::new(context, a)?;
+///         let jacobi = linop_stationary::Jacobi::new(&a)?;
+///         Ok(Box::new(linop_krylov::Cg::new(a).preconditioner(jacobi).rtol(0.0)))
+///     }
+/// }
+///
+/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+/// let a = linop_gallery::poisson2d::<f64>(10) * 1e-60;
+/// let mut solver = Offload::with_precision(&Context::new()?, &a, &JacobiCg, Precision::Single)?.rtol(1e-12);
+/// let report = solver.solve(&[1.0; 100], &mut [0.0; 100])?;
+/// assert!(report.relative_residual() <= 1e-12 && report.preconditioner() == "jacobi");
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+///
+/// # Errors
+/// [`Reason::Unsupported`] for a complex matrix. If refinement fails because the matrix is too ill-conditioned for
+/// single precision, which happens from a condition number of about 10⁷, the error says so.
+pub struct Offload<A, T: Scalar = f64> {
+    operator: A,
+    method: Box<dyn OnDevice<T>>,
+    driver: Driver<Host<T>>,
+    precision: Precision,
+    /// Why single precision is refined, if it is.
+    refined: Option<&'static str>,
+    /// The largest entry of the matrix.
+    size: f64,
+    /// The failure of an update that has left the host and the device with different matrices.
+    spoiled: Option<Error>,
+}
+
+/// A residual below this many ε ‖A‖ ‖x‖ is held up by the host's rounding, and not by the device's.
+const HOST_NOISE: f64 = 1e3;
+
+fn checked_size<T: Scalar>(a: &CsrMatrix<T>) -> Result<f64> {
+    csr::check_finite(a).map(|()| a.values().iter().fold(0.0, |most, value| value.magnitude().max(most)))
+}
+
+impl<A: HasEntries<Host<T>>, T: Scalar> Offload<A, T> {
+    /// Uploads the square matrix `a` with [`Precision::Auto`].
+    pub fn new(context: &Context, a: A, recipe: &impl DeviceSolver) -> Result<Self> {
+        Self::with_precision(context, a, recipe, Precision::Auto)
+    }
+
+    /// Uploads the square matrix `a` with this precision.
+    pub fn with_precision(context: &Context, a: A, recipe: &impl DeviceSolver, wanted: Precision) -> Result<Self> {
+        if T::IS_COMPLEX {
+            return Err(Error::new(
+                Reason::Unsupported,
+                "the GPU kernels are for real matrices, and this one is complex",
+            )
+            .with_advice("solve it on the CPU"));
+        }
+        check_square("a solve on the GPU", shape(&a))?;
+        let entries = a.to_entries()?.into_csr()?;
+        let (size, is_double) = (checked_size(&entries)?, T::EPS == f64::EPSILON);
+        let (precision, refined) = match wanted {
+            Precision::Double => (Precision::Double, None),
+            _ if !is_double => (Precision::Single, None),
+            Precision::Single => (Precision::Single, Some("single precision on the device, refined on the host")),
+            Precision::Auto if context.has_f64() => (Precision::Double, None),
+            Precision::Auto => {
+                (Precision::Single, Some("the device has no usable f64, so f32 was refined on the host"))
+            }
+        };
+        let method: Box<dyn OnDevice<T>> = match precision {
+            Precision::Double => Box::new(Correction::<f64>::new(context, &entries, recipe)?),
+            _ => Box::new(Correction::<f32>::new(context, &entries, recipe)?),
+        };
+        drop(entries);
+        Ok(Self { operator: a, method, driver: Driver::default(), precision, refined, size, spoiled: None })
+    }
+
+    stop_rule_setters!();
+
+    /// The precision on the device: `Single` or `Double`.
+    pub fn precision(&self) -> Precision {
+        self.precision
+    }
+
+    /// Names single precision as the cause of a failure that it may explain.
+    fn blame(&self, error: Error, x: &[T]) -> Error {
+        use Reason::{Breakdown, Divergence, NotDefinite, Singular, Stagnation, Unattainable};
+        let is_numerical =
+            matches!(error.reason(), Breakdown | Divergence | NotDefinite | Singular | Stagnation | Unattainable);
+        let noise = HOST_NOISE * T::EPS * self.size * kernels::norm(x);
+        let Some(report) = error.report().filter(|report| is_numerical && report.residual() > noise) else {
+            return error;
+        };
+        let cause = "too ill-conditioned for the device's single precision";
+        let remedy = "use a device with f64, or the CPU";
+        let blamed = if error.reason() == Unattainable {
+            let stalled = format!("refinement stalls at a relative residual of {:.1e}", report.relative_residual());
+            Error::new(Unattainable, format!("{stalled}: the matrix is {cause}")).with_advice(remedy)
+        } else {
+            let advice = error.advice().map_or(remedy.into(), |advice| format!("{advice}; or {remedy}"));
+            Error::new(error.reason(), format!("{}; or the matrix is {cause}", error.message())).with_advice(advice)
+        };
+        error.row().into_iter().fold(blamed.with_report(report.clone()), Error::with_row)
+    }
+}
+
+impl<A: HasEntries<Host<T>>, T: Scalar> Solver<Host<T>> for Offload<A, T> {
+    fn domain(&self) -> Host<T> {
+        self.operator.domain()
+    }
+
+    fn run(&mut self, b: &[T], x: &mut [T], monitor: &mut dyn Monitor) -> Result<Report> {
+        self.spoiled.clone().map_or(Ok(()), Err)?;
+        let parts = Parts { method: &mut *self.method, operator: &self.operator, preconditioner: &mut Identity };
+        match (self.driver.solve(parts, b, x, monitor), self.refined) {
+            (Ok(report), Some(note)) => Ok(report.with_note(note)),
+            (Err(error), Some(_)) => Err(self.blame(error, x)),
+            (outcome, None) => outcome,
+        }
+    }
+
+    fn update(&mut self, a: &dyn LinearOperator<Host<T>>, refresh: Refresh) -> Result<()> {
+        check_same_shape(shape(&self.operator), shape(a))?;
+        let entries = required("entries", a.try_entries())?.into_csr()?;
+        let size = checked_size(&entries)?;
+        self.operator.set_values(a)?;
+        self.size = size;
+        self.spoiled = self.method.update(&entries, refresh).err();
+        self.spoiled.clone().map_or(Ok(()), Err)
+    }
+}
+
+impl<A, T: Scalar> std::fmt::Debug for Offload<A, T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Offload").field("precision", &self.precision).finish_non_exhaustive()
+    }
+}

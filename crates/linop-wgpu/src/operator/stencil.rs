@@ -1,0 +1,154 @@
+//! Five- and seven-point stencils.
+
+use super::{cached, stored};
+use crate::{Context, Gpu, Real, Vector};
+use linop_core::internal::{check_same_shape, csr, memory, required, shape};
+use linop_core::operator::Entries;
+use linop_core::{CsrMatrix, HasEntries, LinearOperator, Result, Space};
+use linop_shaders::{Kernel, RED_BLACK, STENCIL_PRODUCT};
+use linop_stationary::{Coefficient, Stencil as HostStencil};
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+/// A [`linop_stationary::Stencil`] on the device: 2D or 3D, with constant or varying coefficients. Clones share them.
+///
+/// # Example
+/// ```
+/// use linop_core::{LinearOperator, Space};
+/// use linop_wgpu::{Context, Stencil, Vector};
+///
+/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+/// let context = Context::new()?;
+/// let a = Stencil::new(&context, &linop_stationary::Stencil::<f32>::poisson([3, 1])?)?;
+/// let mut y = a.range().zeros()?;
+/// a.apply(&Vector::new(&context, &[1.0; 3])?, &mut y)?;
+/// assert_eq!(y.to_vec()?, [3.0, 2.0, 3.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+///
+/// # Cost
+/// A point moves x and y, and its five or seven coefficients if they vary.
+#[derive(Clone)]
+pub struct Stencil<T: Real = f32> {
+    space: Gpu<T>,
+    host: HostStencil<T>,
+    sides: [usize; 3],
+    /// The weights in the order of stencil.wgsl, unless they vary.
+    constants: Option<[T; 7]>,
+    /// Runs of lines, each with its weights.
+    blocks: Vec<(Range<usize>, wgpu::Buffer)>,
+    adjoint: OnceLock<Arc<Self>>,
+}
+
+stored!(Stencil);
+
+/// The weights of some lines, by arm, colour, line and place on the line.
+fn by_color<T: Real>(arms: &[&[T]], [nx, ny, _]: [usize; 3], lines: Range<usize>) -> Result<Vec<T>> {
+    let half = nx.div_ceil(2);
+    let mut weights = memory::zeros(arms.len() * 2 * lines.len() * half)?;
+    for (arm, plane) in arms.iter().zip(weights.chunks_mut(2 * lines.len() * half)) {
+        for (k, line) in lines.clone().enumerate() {
+            for i in 0..nx {
+                plane[((i + line % ny + line / ny) % 2 * lines.len() + k) * half + i / 2] = arm[line * nx + i];
+            }
+        }
+    }
+    Ok(weights)
+}
+
+impl<T: Real> Stencil<T> {
+    /// Uploads a stencil. Coefficients that are larger than a binding are split.
+    pub fn new(context: &Context, stencil: &HostStencil<T>) -> Result<Self> {
+        let space = Gpu::new(context, shape(stencil).0)?;
+        let sides = std::array::from_fn(|axis| stencil.sides().get(axis).copied().unwrap_or(1));
+        let (mut constants, mut arrays) = ([T::zero(); 7], Vec::new());
+        let neighbors = (0..3).filter_map(|axis| stencil.neighbors(axis)).flatten();
+        for (arm, coefficient) in std::iter::once(stencil.center()).chain(neighbors).enumerate() {
+            if let Coefficient::Constant(value) = coefficient {
+                constants[arm] = value;
+            } else if let Coefficient::Varying(values) = coefficient {
+                arrays.push(values);
+            }
+        }
+        let lines = if space.dim() == 0 { 0 } else { sides[1] * sides[2] };
+        let per_line = arrays.len() * sides[0].next_multiple_of(2);
+        context.check_room::<T>("a line of the stencil's coefficients", per_line.min(per_line * lines))?;
+        let height = (context.room::<T>() / per_line.max(1)).max(1);
+        let block = |first: usize| {
+            let at = first..lines.min(first + height);
+            Ok((at.clone(), context.upload(&by_color(&arrays, sides, at)?)?))
+        };
+        let blocks = (0..lines).step_by(height).map(block).collect::<Result<_>>()?;
+        let constants = arrays.is_empty().then_some(constants);
+        Ok(Self { space, host: stencil.clone(), sides, constants, blocks, adjoint: OnceLock::new() })
+    }
+
+    /// The stencil of another matrix on this grid.
+    fn with_matrix(&self, a: &CsrMatrix<T>) -> Result<Self> {
+        let host = match *self.host.sides() {
+            [nx, ny] => HostStencil::from_matrix([nx, ny], a),
+            _ => HostStencil::from_matrix(self.sides, a),
+        };
+        Self::new(self.space.context(), &host?)
+    }
+
+    fn run(
+        &self,
+        (kernel, per_line): (&Kernel, usize),
+        (color, omega): (usize, T),
+        input: &Vector<T>,
+        output: &Vector<T>,
+    ) -> Result<()> {
+        self.space.check(input).and_then(|()| self.space.check(output))?;
+        self.blocks.iter().try_for_each(|(lines, weights)| {
+            let launch = self.space.context().launch::<T>(kernel).words(self.sides);
+            let launch = launch.words([lines.start, lines.len(), self.constants.is_none().into(), color]);
+            let launch = launch.reals([omega]).reals(self.constants.unwrap_or_default());
+            launch.read(1, weights).read(2, input).write(3, output).threads(lines.len() * per_line)
+        })
+    }
+
+    /// Relaxes the red points, which are colour 0, or the black.
+    pub(crate) fn relax(&self, color: usize, omega: T, b: &Vector<T>, x: &mut Vector<T>) -> Result<()> {
+        self.run((&RED_BLACK, self.sides[0].div_ceil(2)), (color, omega), b, x)
+    }
+
+    /// A bound on the sum of the sizes of a row's entries.
+    pub(crate) fn row_sum(&self) -> f64 {
+        let largest = |coefficient| match coefficient {
+            Coefficient::Varying(values) => values.iter().fold(0.0, |most, value: &T| value.magnitude().max(most)),
+            Coefficient::Constant(value) => value.magnitude(),
+            _ => f64::INFINITY,
+        };
+        (0..3).filter_map(|axis| self.host.neighbors(axis)).flatten().chain([self.host.center()]).map(largest).sum()
+    }
+}
+
+impl<T: Real> LinearOperator<Gpu<T>> for Stencil<T> {
+    fn domain(&self) -> Gpu<T> {
+        self.space.clone()
+    }
+
+    fn apply(&self, x: &Vector<T>, y: &mut Vector<T>) -> Result<()> {
+        self.run((&STENCIL_PRODUCT, self.sides[0]), (0, T::zero()), x, y)
+    }
+
+    fn try_adjoint(&self, x: &Vector<T>, y: &mut Vector<T>) -> Option<Result<()>> {
+        let transpose = || self.with_matrix(&csr::adjoint(&*self.host.to_entries()?.into_csr()?)?).map(Arc::new);
+        Some(cached(&self.adjoint, transpose).and_then(|adjoint| adjoint.apply(x, y)))
+    }
+
+    fn try_diagonal(&self) -> Option<Result<Vec<T>>> {
+        self.host.try_diagonal()
+    }
+
+    fn try_entries(&self) -> Option<Result<Entries<'_, T>>> {
+        self.host.try_entries()
+    }
+
+    fn set_values(&mut self, a: &dyn LinearOperator<Gpu<T>>) -> Result<()> {
+        check_same_shape(shape(self), shape(a))?;
+        *self = self.with_matrix(&*required("entries", a.try_entries())?.into_csr()?)?;
+        Ok(())
+    }
+}

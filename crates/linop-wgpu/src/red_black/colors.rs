@@ -1,0 +1,120 @@
+//! The colours of a grid or of a sparse matrix, and the sweeps over them.
+
+use crate::operator::rows::Rows;
+use crate::{Gpu, Real, Stencil, Vector};
+use linop_core::internal::{check_finite, check_same_shape, check_square, csr, required, shape};
+use linop_core::{CsrMatrix, Error, LinearOperator, Reason, Result, Space};
+use linop_shaders::{LONG_RELAX, SHORT_RELAX};
+use linop_sparse::coloring::Coloring;
+use linop_sparse::ordering::Graph;
+
+pub(super) struct Colors<T: Real> {
+    pub(super) space: Gpu<T>,
+    pub(super) omega: f64,
+    /// A bound on ‖A‖∞.
+    pub(super) row_sum: f64,
+    form: Form<T>,
+}
+
+enum Form<T: Real> {
+    Grid(Stencil<T>),
+    Sparse { rows: Vec<Rows>, diagonal: Vector<T>, pattern: CsrMatrix<()> },
+}
+
+/// The diagonal of an operator that can be relaxed.
+fn diagonal<T: Real>(a: &dyn LinearOperator<Gpu<T>>) -> Result<Vec<T>> {
+    check_square("red-black relaxation", shape(a))?;
+    let diagonal = required("diagonal", a.try_diagonal())?;
+    check_finite("the diagonal", &diagonal)?;
+    // A device may take a subnormal number for zero.
+    let Some(row) = diagonal.iter().position(|d| d.magnitude() < T::TINY) else { return Ok(diagonal) };
+    Err(Error::new(Reason::ZeroPivot, format!("the diagonal entry of row {row} is zero, or too small to divide by"))
+        .with_row(row)
+        .with_advice("reorder the rows, or use GMRES"))
+}
+
+fn row_sum<T: Real>(a: &CsrMatrix<T>) -> f64 {
+    (0..a.nrows()).map(|i| csr::row(a, i).1.iter().map(|value| value.magnitude()).sum()).fold(0.0, f64::max)
+}
+
+impl<T: Real> Colors<T> {
+    pub(super) fn of_grid(a: &Stencil<T>) -> Result<Self> {
+        diagonal(a)?;
+        Ok(Self { space: a.domain(), omega: 1.0, row_sum: a.row_sum(), form: Form::Grid(a.clone()) })
+    }
+
+    pub(super) fn of_matrix(a: &dyn LinearOperator<Gpu<T>>) -> Result<Self> {
+        let (space, entries) = (a.domain(), required("entries", a.try_entries())?.into_csr()?);
+        csr::check_finite(&entries)?;
+        let diagonal = Vector::new(space.context(), &diagonal(a)?)?;
+        let coloring = Coloring::new(&Graph::new(&entries)?)?;
+        let upload = |color| Rows::new(space.context(), &entries, coloring.members(color).iter().copied());
+        let rows = (0..coloring.colors()).map(upload).collect::<Result<_>>()?;
+        let form = Form::Sparse { rows, diagonal, pattern: csr::map(&entries, drop)? };
+        Ok(Self { space, omega: 1.0, row_sum: row_sum(&entries), form })
+    }
+
+    /// Takes new values, and keeps the colours if the pattern is the same.
+    pub(super) fn update(&mut self, a: &dyn LinearOperator<Gpu<T>>) -> Result<()> {
+        check_same_shape((self.space.dim(), self.space.dim()), shape(a))?;
+        let new_diagonal = diagonal(a)?;
+        match &mut self.form {
+            Form::Grid(stencil) => stencil.set_values(a).map(|()| self.row_sum = stencil.row_sum()),
+            Form::Sparse { rows, diagonal, pattern } => {
+                let entries = required("entries", a.try_entries())?.into_csr()?;
+                if entries.pattern() != pattern.pattern() {
+                    return Self::of_matrix(a).map(|new| *self = Self { omega: self.omega, ..new });
+                }
+                csr::check_finite(&entries)?;
+                self.row_sum = row_sum(&entries);
+                rows.iter_mut().try_for_each(|rows| rows.refill(self.space.context(), &entries))?;
+                diagonal.write(&new_diagonal)
+            }
+        }
+    }
+
+    pub(super) fn count(&self) -> usize {
+        match &self.form {
+            Form::Grid(_) => 2,
+            Form::Sparse { rows, .. } => rows.len(),
+        }
+    }
+
+    pub(super) fn check_omega(&self) -> Result<()> {
+        if self.omega > 0.0 && self.omega < 2.0 {
+            return Ok(());
+        }
+        Err(Error::new(
+            Reason::InvalidInput,
+            format!("omega is {}, and SOR converges only between 0 and 2", self.omega),
+        ))
+    }
+
+    pub(super) fn check(&self, b: &Vector<T>, x: &Vector<T>) -> Result<()> {
+        self.check_omega().and_then(|()| self.space.check(b)).and_then(|()| self.space.check(x))
+    }
+
+    fn relax(&self, color: usize, omega: f64, b: &Vector<T>, x: &mut Vector<T>) -> Result<()> {
+        let omega = T::lift(omega);
+        match &self.form {
+            Form::Grid(stencil) => stencil.relax(color, omega, b, x),
+            Form::Sparse { rows, diagonal, .. } => {
+                rows[color].run::<T>(self.space.context(), [&SHORT_RELAX, &LONG_RELAX], |launch| {
+                    launch.reals([omega]).read(5, b).write(6, &*x).read(7, diagonal)
+                })
+            }
+        }
+    }
+
+    pub(super) fn forward(&self, b: &Vector<T>, x: &mut Vector<T>) -> Result<()> {
+        (0..self.count()).try_for_each(|color| self.relax(color, self.omega, b, x))
+    }
+
+    /// A forward and a backward sweep. Relaxing the last colour twice is relaxing it once by ω(2 − ω).
+    pub(super) fn symmetric(&self, b: &Vector<T>, x: &mut Vector<T>) -> Result<()> {
+        let Some(last) = self.count().checked_sub(1) else { return Ok(()) };
+        (0..=last).chain((0..last).rev()).try_for_each(|color| {
+            self.relax(color, if color == last { self.omega * (2.0 - self.omega) } else { self.omega }, b, x)
+        })
+    }
+}

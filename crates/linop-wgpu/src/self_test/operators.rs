@@ -1,0 +1,105 @@
+//! The products and the sweeps.
+
+use super::{compare, random};
+use crate::{Context, Dense, Gpu, Real, RedBlack, Sparse, Stencil, Vector, Wgsl};
+use linop_core::internal::{csr, uniform};
+use linop_core::{CsrMatrix, DMatrix, HasAdjoint, HasEntries, Host, LinearOperator, Preconditioner, Result, Space};
+use linop_sparse::coloring::Coloring;
+use linop_sparse::ordering::Graph;
+use linop_stationary::Stencil as HostStencil;
+
+/// Random entries under a dominant diagonal, with a few long rows among the short ones.
+fn uneven<T: Real>(rows: usize, cols: usize) -> Result<CsrMatrix<T>> {
+    let mut a = csr::Builder::new(rows, 0)?;
+    for i in 0..rows {
+        let gap = if i % 211 == 5 { 1 } else { cols / 7 + 1 + i % 5 };
+        for j in (0..cols).filter(|&j| j == i || (j + 3 * i).is_multiple_of(gap)) {
+            a.push(j, if i == j { T::lift(9.0) } else { uniform(i as u64, j as u64) })?;
+        }
+        a.end_row();
+    }
+    a.finish(cols)
+}
+
+fn products<T: Real>(device: &dyn LinearOperator<Gpu<T>>, host: &dyn LinearOperator<Host<T>>) -> Result<()> {
+    let context = device.domain().context().clone();
+    let (mut x, mut y) = (random::<T>(1, host.domain().dim()), random::<T>(2, host.range().dim()));
+    let (mut device_x, mut device_y) = (Vector::new(&context, &x)?, Vector::new(&context, &y)?);
+    host.apply(&x, &mut y).and_then(|()| device.apply(&device_x, &mut device_y))?;
+    compare("A x", &device_y.to_vec()?, &y)?;
+    host.apply_adjoint(&y, &mut x).and_then(|()| device.apply_adjoint(&device_y, &mut device_x))?;
+    compare("the adjoint's product", &device_x.to_vec()?, &x)
+}
+
+/// Compares two forward sweeps, and the preconditioner, with SOR in this order of the rows.
+fn sweeps<A: LinearOperator<Gpu<T>>, T: Real>(
+    context: &Context,
+    device: RedBlack<A, T>,
+    a: &CsrMatrix<T>,
+    order: &[u32],
+) -> Result<()> {
+    const OMEGA: f64 = 1.3;
+    let (mut device, b, mut x) = (device.omega(OMEGA), random::<T>(3, a.nrows()), random::<T>(4, a.nrows()));
+    let (device_b, mut device_x) = (Vector::new(context, &b)?, Vector::new(context, &x)?);
+    let relax = |x: &mut [T], i: usize| {
+        let (columns, values) = csr::row(a, i);
+        let sum: f64 = columns.iter().zip(values).map(|(&j, value)| value.re() * x[j].re()).sum();
+        x[i] += T::lift(OMEGA * (b[i].re() - sum) / csr::entry(a, i, i).re());
+    };
+    order.iter().chain(order).for_each(|&i| relax(&mut x, i as usize));
+    device.sweep(&device_b, &mut device_x, 2)?;
+    compare("x after two sweeps", &device_x.to_vec()?, &x)?;
+    x.fill(T::zero());
+    order.iter().chain(order.iter().rev()).for_each(|&i| relax(&mut x, i as usize));
+    Preconditioner::apply(&mut device, &device_b, &mut device_x)?;
+    compare("x after a symmetric sweep", &device_x.to_vec()?, &x)
+}
+
+/// Checks a sparse matrix and its adjoint.
+pub fn sparse<T: Real>(context: &Context, rows: usize, cols: usize) -> Result<()> {
+    let a = uneven::<T>(rows, cols)?;
+    products(&Sparse::new(context, &a)?, &a)
+}
+
+/// Checks a dense matrix and its adjoint.
+pub fn dense<T: Real>(context: &Context, rows: usize, cols: usize) -> Result<()> {
+    let a = DMatrix::from_vec(rows, cols, random::<T>(5, rows * cols));
+    products(&Dense::new(context, &a)?, &a)
+}
+
+/// Checks an operator from WGSL.
+pub fn custom<T: Real>(context: &Context, n: usize) -> Result<()> {
+    let (k, x) = (random::<T>(6, n), random::<T>(7, n));
+    let code = "fn row(i: u32) -> real { return k[i] * x[i] + 2.0 * x[(i + 1u) % args.columns]; }";
+    let (a, mut y) =
+        (Wgsl::with_data(context, (n, n), code, &[("k", &Vector::new(context, &k)?)])?, Vector::zeros(context, n)?);
+    a.apply(&Vector::new(context, &x)?, &mut y)?;
+    let expected: Vec<_> = (0..n).map(|i| k[i] * x[i] + T::lift(2.0) * x[(i + 1) % n]).collect();
+    compare("A x", &y.to_vec()?, &expected)
+}
+
+/// Checks the sweeps over a sparse matrix.
+pub fn multicolor<T: Real>(context: &Context, n: usize) -> Result<()> {
+    let a = uneven::<T>(n, n)?;
+    let coloring = Coloring::new(&Graph::new(&a)?)?;
+    sweeps(context, RedBlack::new(Sparse::new(context, &a)?)?, &a, coloring.permutation().order())
+}
+
+/// Checks a stencil's products and sweeps.
+pub fn grid<T: Real, const D: usize>(context: &Context, sides: [usize; D], varying: bool) -> Result<()> {
+    let (n, center) = (sides.iter().product(), T::lift(7.0));
+    let seeds: [[u64; 2]; D] = std::array::from_fn(|axis| [2 * axis as u64, 2 * axis as u64 + 1]);
+    let host = if varying {
+        let centers = random::<T>(9, n).into_iter().map(|x| center + x).collect();
+        HostStencil::varying(sides, centers, seeds.map(|pair| pair.map(|seed| random(seed, n))))
+    } else {
+        HostStencil::constant(sides, center, seeds.map(|pair| pair.map(|seed| uniform(seed, 0))))
+    }?;
+    let (device, a) = (Stencil::new(context, &host)?, host.to_entries()?.into_csr()?);
+    products(&device, &*a)?;
+    let mut order: Vec<_> = (0..n as u32).collect();
+    order.sort_by_key(|&i| {
+        sides.iter().fold((0, i as usize), |(sum, rest), side| (sum + rest % side, rest / side)).0 % 2
+    });
+    sweeps(context, RedBlack::on_grid(device)?, &a, &order)
+}

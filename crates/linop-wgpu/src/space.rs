@@ -1,0 +1,142 @@
+//! The vectors of a device, and their arithmetic.
+
+use crate::context::Launch;
+use crate::partial::Sums;
+use crate::vector::check_precision;
+use crate::{Context, Partial, Real, Vector};
+use linop_core::internal::check_len;
+use linop_core::{Coordinates, Result, Space};
+use linop_shaders::{self as kernels, Kernel};
+use std::marker::PhantomData;
+
+/// The [`Vector`]s of one length on one device. Every method that is written for a [`Space`] runs on it.
+///
+/// Arithmetic is only recorded; [`reduce`](Space::reduce) submits it, waits, and returns any failure.
+///
+/// # Example
+/// ```
+/// use linop_core::{Coordinates, Space};
+/// use linop_wgpu::{Context, Gpu};
+///
+/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+/// let space = Gpu::<f32>::new(&Context::new()?, 2)?;
+/// let (x, mut y) = (space.upload(vec![3.0, 4.0])?, space.upload(vec![1.0, 0.0])?);
+/// space.axpy(2.0, &x, &mut y);
+/// assert_eq!(space.reduce([space.norm(&x), space.dot(&x, &y)])?, [5.0, 53.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Gpu<T = f32> {
+    context: Context,
+    dim: usize,
+    scalar: PhantomData<T>,
+}
+
+impl<T: Real> Gpu<T> {
+    /// Fails if the device lacks this precision, or if a vector does not fit one binding, as products need it to.
+    pub fn new(context: &Context, dim: usize) -> Result<Self> {
+        check_precision::<T>(context)?;
+        context.check_room::<T>(&format!("a vector of {dim} unknowns"), dim)?;
+        Ok(Self { context: context.clone(), dim, scalar: PhantomData })
+    }
+
+    /// The device.
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
+    /// A launch whose first argument is the dimension, with each vector at its binding.
+    fn over(&self, kernel: &Kernel, read: &[(u32, &Vector<T>)], written: &[(u32, &Vector<T>)]) -> Result<Launch<'_>> {
+        read.iter().chain(written).try_for_each(|(_, x)| self.check(x))?;
+        let launch = self.context.launch::<T>(kernel).words([self.dim]);
+        let launch = read.iter().fold(launch, |launch, &(binding, x)| launch.read(binding, x));
+        Ok(written.iter().fold(launch, |launch, &(binding, y)| launch.write(binding, y)))
+    }
+
+    fn each(&self, kernel: &Kernel, factors: [T; 2], read: &[(u32, &Vector<T>)], written: &[(u32, &Vector<T>)]) {
+        self.context.keep(self.over(kernel, read, written).and_then(|launch| launch.reals(factors).threads(self.dim)));
+    }
+
+    fn sum(&self, kind: Sums, kernel: &Kernel, alpha: T, vectors: [&[(u32, &Vector<T>)]; 2]) -> Partial<T> {
+        Partial::new(&self.context, kind, self.dim, |threads| {
+            Ok(self.over(kernel, vectors[0], vectors[1])?.words([threads]).reals([alpha]))
+        })
+    }
+}
+
+impl<T: Real> Space for Gpu<T> {
+    type Scalar = T;
+    type Vector = Vector<T>;
+    type Owned = Vector<T>;
+    type Partial = Partial<T>;
+
+    fn dim(&self) -> usize {
+        self.dim
+    }
+
+    fn zeros(&self) -> Result<Vector<T>> {
+        Vector::zeros(&self.context, self.dim)
+    }
+
+    fn check(&self, x: &Vector<T>) -> Result<()> {
+        x.check_context("the vector", &self.context).and_then(|()| check_len("the vector", x.len(), self.dim))
+    }
+
+    fn copy(x: &Vector<T>, y: &mut Vector<T>) {
+        let space = Self { context: y.context.clone(), dim: y.len(), scalar: PhantomData };
+        space.each(&kernels::COPY, [T::zero(); 2], &[(1, x)], &[(2, y)]);
+    }
+
+    fn scale(&self, alpha: T, x: &mut Vector<T>) {
+        self.each(if alpha.is_zero() { &kernels::FILL } else { &kernels::SCALE }, [alpha; 2], &[], &[(2, x)]);
+    }
+
+    fn axpby(&self, alpha: T, x: &Vector<T>, beta: T, y: &mut Vector<T>) {
+        let kernel = if beta.is_zero() { &kernels::SCALED_COPY } else { &kernels::AXPBY };
+        self.each(kernel, [alpha, beta], &[(1, x)], &[(2, y)]);
+    }
+
+    fn randomize(&self, seed: u64, x: &mut Vector<T>) {
+        let seed = [seed as u32 as usize, (seed >> 32) as usize];
+        let launch = self.over(&kernels::RANDOMIZE, &[], &[(2, x)]);
+        self.context.keep(launch.and_then(|launch| launch.reals([T::zero(); 2]).words(seed).threads(self.dim)));
+    }
+
+    fn dot(&self, x: &Vector<T>, y: &Vector<T>) -> Partial<T> {
+        self.sum(Sums::Dot, &kernels::DOT, T::zero(), [&[(1, x), (2, y)], &[]])
+    }
+
+    fn norm(&self, x: &Vector<T>) -> Partial<T> {
+        self.sum(Sums::Norm, &kernels::NORM, T::zero(), [&[(1, x)], &[]])
+    }
+
+    fn reduce_into(&self, local: Result<()>, partials: &[Partial<T>], numbers: &mut [T]) -> Result<()> {
+        local.and_then(|()| Partial::reduce(&self.context, partials, numbers))
+    }
+
+    fn axpy_norm(&self, alpha: T, x: &Vector<T>, y: &mut Vector<T>) -> Partial<T> {
+        self.sum(Sums::Norm, &kernels::AXPY_NORM, alpha, [&[(1, x)], &[(3, y)]])
+    }
+
+    fn axpy_axpby(&self, alpha: T, x: &mut Vector<T>, z: &Vector<T>, beta: T, p: &mut Vector<T>) {
+        self.each(&kernels::AXPY_AXPBY, [alpha, beta], &[(1, z)], &[(2, x), (4, p)]);
+    }
+}
+
+impl<T: Real> Coordinates for Gpu<T> {
+    fn upload(&self, elements: Vec<T>) -> Result<Vector<T>> {
+        check_len("the vector", elements.len(), self.dim).and_then(|()| Vector::new(&self.context, &elements))
+    }
+
+    fn download(&self, x: &Vector<T>) -> Result<Vec<T>> {
+        self.check(x).and_then(|()| x.to_vec())
+    }
+
+    fn multiply(&self, d: &Vector<T>, x: &Vector<T>, y: &mut Vector<T>) {
+        self.each(&kernels::MULTIPLY, [T::zero(); 2], &[(1, x), (3, d)], &[(2, y)]);
+    }
+
+    fn multiply_dot(&self, d: &Vector<T>, x: &Vector<T>, y: &mut Vector<T>) -> Partial<T> {
+        self.sum(Sums::Dot, &kernels::MULTIPLY_DOT, T::zero(), [&[(1, x), (2, d)], &[(3, y)]])
+    }
+}

@@ -1,0 +1,79 @@
+//! The space, the products and the sweeps against the CPU, at awkward sizes.
+
+use crate::{Device, tests};
+use linop_wgpu::internal::{operators, vectors};
+use linop_wgpu::{Real, Vector, self_test};
+
+tests! {
+    the_self_test_passes_and_runs_every_kernel,
+    the_self_test_passes_with_low_limits,
+    arithmetic_is_right<>,
+    matrices_are_right<>,
+    grids_are_right<>,
+    operators_larger_than_a_binding_are_split<>,
+    a_transfer_may_exceed_the_staging_buffer,
+}
+
+pub fn awkward() -> impl Iterator<Item = usize> + Clone {
+    (0..=70).chain([128, 256, 512, 1024, 2048].into_iter().flat_map(|n| [n - 1, n, n + 1]))
+}
+
+fn the_self_test_passes_and_runs_every_kernel(device: &Device) {
+    let context = device.adapter.open().unwrap();
+    let failures: Vec<_> = self_test(&context).into_iter().filter(|check| check.error().is_some()).collect();
+    assert!(failures.is_empty(), "{failures:#?}");
+    assert_eq!(context.has_f64(), device.adapter.has_f64());
+    let precisions = 1 + usize::from(context.has_f64());
+    assert_eq!(context.counts().pipelines, precisions * (linop_shaders::KERNELS.len() + 1));
+}
+
+fn the_self_test_passes_with_low_limits(device: &Device) {
+    self_test(device.cramped()).iter().for_each(|check| assert!(check.error().is_none(), "{check:?}"));
+}
+
+fn arithmetic_is_right<T: Real>(device: &Device) {
+    for n in awkward().chain([200_001]) {
+        vectors::NAMES.iter().for_each(|name| vectors::check::<T>(device.context(), name, n).unwrap());
+    }
+    // Here a reduction has all the workgroups that it may.
+    ["dot", "axpy and norm"].iter().for_each(|name| vectors::check::<T>(device.context(), name, 1_100_001).unwrap());
+}
+
+fn matrices_are_right<T: Real>(device: &Device) {
+    let context = device.context();
+    for n in awkward() {
+        for (rows, cols) in [(n, n.min(300)), (n, 3), (7, n)] {
+            operators::sparse::<T>(context, rows, cols).unwrap();
+        }
+        operators::dense::<T>(context, n % 19, n % 300).unwrap();
+        operators::multicolor::<T>(context, n.min(513)).unwrap();
+    }
+    [0, 1, 257].into_iter().for_each(|n| operators::custom::<T>(context, n).unwrap());
+    // One thread could not finish such a row.
+    operators::sparse::<T>(context, 6, 200_001).unwrap();
+}
+
+fn grids_are_right<T: Real>(device: &Device) {
+    for varying in [false, true] {
+        for sides in [[0, 3], [3, 0], [1, 1], [1, 7], [7, 1], [2, 2], [3, 4], [4, 3], [17, 31], [513, 3], [200_001, 1]]
+        {
+            operators::grid::<T, 2>(device.context(), sides, varying).unwrap();
+        }
+        for sides in [[1, 1, 1], [1, 1, 7], [1, 7, 1], [2, 3, 4], [3, 3, 3], [5, 4, 1], [16, 17, 15]] {
+            operators::grid::<T, 3>(device.context(), sides, varying).unwrap();
+        }
+    }
+}
+
+fn operators_larger_than_a_binding_are_split<T: Real>(device: &Device) {
+    operators::sparse::<T>(device.cramped(), 5000, 3001).unwrap();
+    operators::multicolor::<T>(device.cramped(), 3000).unwrap();
+    operators::dense::<T>(device.cramped(), 130, 301).unwrap();
+    operators::grid::<T, 2>(device.cramped(), [91, 87], true).unwrap();
+    operators::grid::<T, 3>(device.cramped(), [19, 21, 20], true).unwrap();
+}
+
+fn a_transfer_may_exceed_the_staging_buffer(device: &Device) {
+    let elements: Vec<_> = (0..9_000_001).map(|i| i as f32).collect();
+    assert!(Vector::new(device.context(), &elements).unwrap().to_vec().unwrap() == elements);
+}

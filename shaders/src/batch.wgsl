@@ -1,0 +1,56 @@
+// What the tridiagonal kernels share: where the systems lie, their statuses, and the test of a pivot.
+
+struct Args {
+    first_group: u32, n: u32, systems: u32, first_system: u32,
+    offset: u32, stride: u32, per_plane: u32, system_stride: u32, plane_stride: u32,
+    one_matrix: u32, cyclic: u32,
+    // Two numbers whose meaning each kernel gives.
+    first: u32, second: u32,
+}
+
+@group(0) @binding(1) var<storage, read> lower: array<real>;
+@group(0) @binding(2) var<storage, read> diagonal: array<real>;
+@group(0) @binding(3) var<storage, read> upper: array<real>;
+@group(0) @binding(4) var<storage, read_write> x: array<real>;
+@group(0) @binding(5) var<storage, read_write> statuses: array<atomic<u32>>;
+@group(0) @binding(6) var<storage, read_write> scratch: array<real>;
+
+// A status is 0 until a kernel has written it. A failure is larger than SOLVED, and NOT_FINITE is the largest.
+const SOLVED = 1u;
+const NOT_FINITE = 0xffffffffu;
+// An elimination that magnifies a row by more than this would cost over a digit.
+const GROWTH: real = 16.0;
+
+fn bad_pivot(row: u32) -> u32 {
+    return 2u + row;
+}
+
+// The place of a system's first unknown.
+fn start_of(system: u32) -> u32 {
+    return args.offset + system / args.per_plane * args.plane_stride + system % args.per_plane * args.system_stride;
+}
+
+// a xᵢ₋₁ + b xᵢ + c xᵢ₊₁ = d.
+struct Equation { a: real, b: real, c: real, d: real }
+
+fn equation(start: u32, i: u32) -> Equation {
+    let at = start + i * args.stride;
+    let band = select(at, i, args.one_matrix != 0u);
+    let a = select(real(), lower[band], i > 0u || args.cyclic != 0u);
+    let c = select(real(), upper[band], i + 1u < args.n || args.cyclic != 0u);
+    return Equation(a, diagonal[band], c, x[at]);
+}
+
+fn is_sound(row: Equation) -> bool {
+    return is_finite(row.a) && is_finite(row.b) && is_finite(row.c) && is_finite(row.d);
+}
+
+// Whether a sum is more than the rounding errors of its terms, whose sizes add up to `size`.
+fn is_pivot(sum: real, size: real) -> bool {
+    return abs(sum) > 2.0 * EPS * size;
+}
+
+@compute @workgroup_size(GROUP)
+fn clear_statuses(place: Place) {
+    if thread_of(place) < args.systems { atomicStore(&statuses[args.first_system + thread_of(place)], 0u); }
+}

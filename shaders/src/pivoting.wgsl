@@ -1,0 +1,116 @@
+// Gaussian elimination with partial pivoting, one thread a system. A CYCLIC system is taken in the order 0, n − 1,
+// 1, n − 2, …, in which it has five bands. Rows are scaled to a largest coefficient of 1.
+//
+// A launch does the steps from args.first up to args.second, and leaves its state in the scratch, so that no
+// invocation runs long. Only systems whose status is 0 are touched.
+
+// The rows that wait beside the pivot row, the coefficients in a row of U, and those with the right-hand side.
+const BAND = 1u + u32(CYCLIC);
+const WIDTH = 2u * BAND + 1u;
+const ROW = WIDTH + 1u;
+
+// The candidates for the next pivot, each from the pivot's column on.
+var<private> window: array<array<real, ROW>, BAND + 1u>;
+
+fn unknown_at(position: u32) -> u32 {
+    if !CYCLIC { return position; }
+    return select(args.n - 1u - position / 2u, position / 2u, position % 2u == 0u);
+}
+
+fn position_of(i: u32) -> u32 {
+    if !CYCLIC { return i; }
+    return select(2u * (args.n - 1u - i) + 1u, 2u * i, 2u * i < args.n);
+}
+
+fn slot_of(system: u32, position: u32, j: u32) -> u32 {
+    return (position * ROW + j) * args.systems + system;
+}
+
+// Puts the row at a position into the window, whose first column is `column`. False if it is not finite.
+fn admit(system: u32, position: u32, column: u32) -> bool {
+    let r = position - column;
+    window[r] = array<real, ROW>();
+    if position >= args.n { return true; }
+    let i = unknown_at(position);
+    let row = equation(start_of(system), i);
+    if !is_sound(row) { return false; }
+    let size = max(abs(row.a), max(abs(row.b), abs(row.c)));
+    if size == 0.0 { return true; }
+    if i > 0u || CYCLIC { window[r][position_of((i + args.n - 1u) % args.n) - column] += row.a / size; }
+    window[r][r] += row.b / size;
+    if i + 1u < args.n || CYCLIC { window[r][position_of((i + 1u) % args.n) - column] += row.c / size; }
+    window[r][WIDTH] = row.d / size;
+    return true;
+}
+
+fn eliminate_status(system: u32) -> u32 {
+    for (var r = 0u; r < BAND; r++) {
+        if args.first == 0u {
+            if !admit(system, r, 0u) { return NOT_FINITE; }
+        } else {
+            for (var j = 0u; j < ROW; j++) { window[r][j] = scratch[slot_of(system, args.first + r, j)]; }
+        }
+    }
+    for (var k = args.first; k < args.second; k++) {
+        if !admit(system, k + BAND, k) { return NOT_FINITE; }
+        var best = 0u;
+        for (var r = 1u; r <= BAND; r++) {
+            if abs(window[r][0]) > abs(window[best][0]) { best = r; }
+        }
+        var pivot = window[best];
+        if !is_pivot(pivot[0], 1.0) { return bad_pivot(unknown_at(k)); }
+        window[best] = window[0];
+        for (var j = 0u; j < ROW; j++) { scratch[slot_of(system, k, j)] = pivot[j]; }
+        for (var r = 0u; r < BAND; r++) {
+            let factor = window[r + 1u][0] / pivot[0];
+            for (var j = 1u; j < WIDTH; j++) { window[r][j - 1u] = window[r + 1u][j] - factor * pivot[j]; }
+            window[r][WIDTH - 1u] = 0.0;
+            window[r][WIDTH] = window[r + 1u][WIDTH] - factor * pivot[WIDTH];
+        }
+    }
+    for (var r = 0u; r < BAND; r++) {
+        for (var j = 0u; j < ROW; j++) { scratch[slot_of(system, args.second + r, j)] = window[r][j]; }
+    }
+    return 0u;
+}
+
+fn back_substitute_status(system: u32) -> u32 {
+    let start = start_of(system);
+    for (var after = args.second; after > args.first; after--) {
+        let k = after - 1u;
+        var sum = scratch[slot_of(system, k, WIDTH)];
+        for (var j = 1u; j < min(WIDTH, args.n - k); j++) {
+            sum -= scratch[slot_of(system, k, j)] * x[start + unknown_at(k + j) * args.stride];
+        }
+        let solution = sum / scratch[slot_of(system, k, 0u)];
+        if !is_finite(solution) { return NOT_FINITE; }
+        x[start + unknown_at(k) * args.stride] = solution;
+    }
+    return select(0u, SOLVED, args.first == 0u);
+}
+
+fn is_waiting(system: u32) -> bool {
+    if system >= args.systems { return false; }
+    return atomicLoad(&statuses[args.first_system + system]) == 0u;
+}
+
+// Gives the systems that met a bad pivot another chance.
+@compute @workgroup_size(GROUP)
+fn reopen(place: Place) {
+    if thread_of(place) >= args.systems { return; }
+    let at = args.first_system + thread_of(place);
+    let status = atomicLoad(&statuses[at]);
+    if status != SOLVED && status != NOT_FINITE { atomicStore(&statuses[at], 0u); }
+}
+
+@compute @workgroup_size(GROUP)
+fn eliminate(place: Place) {
+    let system = thread_of(place);
+    if is_waiting(system) { atomicStore(&statuses[args.first_system + system], eliminate_status(system)); }
+}
+
+@compute @workgroup_size(GROUP)
+fn back_substitute(place: Place) {
+    let system = thread_of(place);
+    if is_waiting(system) { atomicStore(&statuses[args.first_system + system], back_substitute_status(system)); }
+}
