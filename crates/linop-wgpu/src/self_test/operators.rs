@@ -39,7 +39,9 @@ fn sweeps<A: LinearOperator<Gpu<T>>, T: Real>(
     order: &[u32],
 ) -> Result<()> {
     const OMEGA: f64 = 1.3;
-    let (mut device, b, mut x) = (device.omega(OMEGA), random::<T>(3, a.nrows()), random::<T>(4, a.nrows()));
+    // With this b the answer is as large as the start, whose rounding errors it carries.
+    let b: Vec<_> = random::<T>(3, a.nrows()).into_iter().map(|b| b + T::lift(9.0)).collect();
+    let (mut device, mut x) = (device.omega(OMEGA), random::<T>(4, a.nrows()));
     let (device_b, mut device_x) = (Vector::new(context, &b)?, Vector::new(context, &x)?);
     let relax = |x: &mut [T], i: usize| {
         let (columns, values) = csr::row(a, i);
