@@ -17,7 +17,7 @@ pub use summary::Summary;
 /// What the other linop crates share. Not for users: anything here may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::algebraic::{Hierarchy, Stage};
+    pub use crate::algebraic::{Aggregates, Grid, Hierarchy, NONE, Stage, Strength, galerkin};
     pub use crate::cycle::{Iterate, Level, Levels};
     pub use crate::polynomial::{General, largest_eigenvalue};
 }

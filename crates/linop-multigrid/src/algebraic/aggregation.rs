@@ -6,19 +6,19 @@ use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
 
 /// The aggregate of an unknown that is left to the smoother, and the coarse number of a fine point.
-pub(crate) const NONE: u32 = u32::MAX;
+pub const NONE: u32 = u32::MAX;
 
 /// Disjoint sets of strongly coupled unknowns.
-pub(crate) struct Aggregates {
+pub struct Aggregates {
     /// For each unknown, its aggregate or `NONE`.
-    pub(crate) of: Vec<u32>,
+    pub of: Vec<u32>,
     /// For each aggregate, the unknown that it grew from.
-    pub(crate) roots: Vec<u32>,
+    pub roots: Vec<u32>,
 }
 
 impl Aggregates {
     /// An unknown whose strong neighbours are all free takes them; those that are left over then join a neighbour.
-    pub(crate) fn new(strength: &Strength<'_>, is_alone: impl Fn(usize) -> bool) -> Result<Self> {
+    pub fn new(strength: &Strength<'_>, is_alone: impl Fn(usize) -> bool) -> Result<Self> {
         let n = strength.len();
         let (mut first, mut roots) = (memory::filled(n, NONE)?, Vec::new());
         for i in 0..n {
@@ -52,7 +52,7 @@ impl Aggregates {
     }
 
     /// The tentative interpolation: each unknown takes the value of its aggregate.
-    pub(crate) fn plain<T: Scalar>(&self) -> Result<CsrMatrix<T>> {
+    pub fn plain<T: Scalar>(&self) -> Result<CsrMatrix<T>> {
         let shape = (self.of.len(), self.roots.len());
         Rows::build(shape, |i, row| {
             if self.of[i] != NONE {
@@ -64,7 +64,7 @@ impl Aggregates {
 
     /// The tentative interpolation after a Jacobi step with the strong part of A. Weak entries are moved to the
     /// diagonal, which keeps the row sums, and each row is damped by its own Gershgorin bound.
-    pub(crate) fn smoothed<T: Scalar>(&self, grid: &Grid<'_, T>, strength: &Strength<'_>) -> Result<CsrMatrix<T>> {
+    pub fn smoothed<T: Scalar>(&self, grid: &Grid<'_, T>, strength: &Strength<'_>) -> Result<CsrMatrix<T>> {
         let (damping, most, fraction) =
             (crate::knob("DAMP", 4.0 / 3.0), crate::knob("MOST", 8.0) as usize, crate::knob("FRAC", 0.0));
         let shape = (self.of.len(), self.roots.len());

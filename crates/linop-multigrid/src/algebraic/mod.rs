@@ -10,9 +10,12 @@ mod rows;
 mod splitting;
 mod strength;
 
+pub use aggregation::{Aggregates, NONE};
 pub use hierarchy::{Hierarchy, Stage};
 pub use modes::rigid_body_modes;
 pub use options::{AmgOptions, Coarsening, Smoothing};
+pub use rows::galerkin;
+pub use strength::{Grid, Strength};
 
 use crate::Summary;
 use crate::cycle::Levels;

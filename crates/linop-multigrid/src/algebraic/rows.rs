@@ -249,7 +249,7 @@ pub(crate) fn product<'r, I: Index, J: Index, T: Scalar>(
 }
 
 /// R A P, unless it has more than `limit` entries, or A P several times that.
-pub(crate) fn galerkin<T: Scalar>(
+pub fn galerkin<T: Scalar>(
     limit: usize,
     r: &CsrMatrix<T>,
     a: &CsrMatrix<T>,

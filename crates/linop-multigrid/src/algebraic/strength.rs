@@ -11,11 +11,13 @@ const DENSE_LENGTH: usize = 128;
 const DOMINANT: f64 = 0.1;
 
 /// One level's matrix, with what coarsening reads of it again and again.
-pub(crate) struct Grid<'a, T> {
-    pub(crate) a: &'a CsrMatrix<T>,
-    pub(crate) diagonal: &'a [T],
+pub struct Grid<'a, T> {
+    /// The matrix.
+    pub a: &'a CsrMatrix<T>,
+    /// Its diagonal.
+    pub diagonal: &'a [T],
     /// The component that each unknown is of, such as a direction of displacement; empty if there is only one.
-    pub(crate) components: &'a [u8],
+    pub components: &'a [u8],
 }
 
 impl<T: Scalar> Grid<'_, T> {
@@ -27,7 +29,7 @@ impl<T: Scalar> Grid<'_, T> {
     /// Dense rows, such as constraints, go to the coarse level as they are: interpolating from or to one would fill
     /// the coarse matrix.
     #[inline(always)]
-    pub(crate) fn is_dense(&self, i: usize) -> bool {
+    pub fn is_dense(&self, i: usize) -> bool {
         let len = self.a.row_offsets()[i + 1] - self.a.row_offsets()[i];
         len > DENSE_LENGTH && len > DENSE_FACTOR * self.a.nnz() / self.a.nrows()
     }
@@ -40,7 +42,7 @@ impl<T: Scalar> Grid<'_, T> {
 
     /// For each entry, whether its pull is at least `threshold` times the greatest in its row. If `scaled`, pulls are
     /// those of the matrix with a unit diagonal, so that a jump in the coefficients is weak from both sides.
-    pub(crate) fn strength(&self, threshold: f64, scaled: bool) -> Result<Strength<'_>> {
+    pub fn strength(&self, threshold: f64, scaled: bool) -> Result<Strength<'_>> {
         let (a, offsets) = (self.a, self.a.row_offsets());
         let split = csr::split_rows::<T>(a.nrows(), a.nnz());
         let mut weights = memory::zeros::<f64>(a.nrows())?;
@@ -77,7 +79,7 @@ impl<T: Scalar> Grid<'_, T> {
 }
 
 /// The strong entries of a matrix.
-pub(crate) struct Strength<'a> {
+pub struct Strength<'a> {
     offsets: &'a [usize],
     columns: &'a [usize],
     strong: Vec<bool>,
@@ -85,7 +87,7 @@ pub(crate) struct Strength<'a> {
 
 impl<'a> Strength<'a> {
     /// The entries of `a` that `strong` marks.
-    pub(crate) fn new<T>(a: &'a CsrMatrix<T>, strong: Vec<bool>) -> Self {
+    pub fn new<T>(a: &'a CsrMatrix<T>, strong: Vec<bool>) -> Self {
         Self { offsets: a.row_offsets(), columns: a.col_indices(), strong }
     }
 
@@ -95,13 +97,13 @@ impl<'a> Strength<'a> {
 
     /// For each entry of row i, whether it is strong.
     #[inline(always)]
-    pub(crate) fn flags(&self, i: usize) -> &[bool] {
+    pub fn flags(&self, i: usize) -> &[bool] {
         &self.strong[self.offsets[i]..self.offsets[i + 1]]
     }
 
     /// The unknowns on which i depends strongly.
     #[inline(always)]
-    pub(crate) fn of(&self, i: usize) -> impl Iterator<Item = usize> + Clone {
+    pub fn of(&self, i: usize) -> impl Iterator<Item = usize> + Clone {
         self.columns[self.offsets[i]..].iter().zip(self.flags(i)).filter(|(_, strong)| **strong).map(|(&j, _)| j)
     }
 }
