@@ -1,8 +1,9 @@
 //! The space, the products and the sweeps against the CPU, at awkward sizes.
 
 use crate::{Device, tests};
+use linop_core::{DMatrix, LinearOperator};
 use linop_wgpu::internal::{operators, vectors};
-use linop_wgpu::{Real, Vector, self_test};
+use linop_wgpu::{Dense, Real, Sparse, Vector, self_test};
 
 tests! {
     the_self_test_passes_and_runs_every_kernel,
@@ -49,8 +50,14 @@ fn matrices_are_right<T: Real>(device: &Device) {
         operators::multicolor::<T>(context, n.min(513)).unwrap();
     }
     [0, 1, 257].into_iter().for_each(|n| operators::custom::<T>(context, n).unwrap());
-    // One thread could not finish such a row.
-    operators::sparse::<T>(context, 6, 200_001).unwrap();
+
+    // One thread could not finish such a row. Its sum is of integers, and so exact in any order.
+    let row = DMatrix::from_fn(1, 200_001, |_, j| T::lift((1 + j % 3) as f64));
+    let (x, mut y) = (Vector::new(context, &vec![T::lift(2.0); 200_001]).unwrap(), Vector::zeros(context, 1).unwrap());
+    for a in [&Sparse::new(context, &row).unwrap() as &dyn LinearOperator<_>, &Dense::new(context, &row).unwrap()] {
+        y.write(&[T::zero()]).and_then(|()| a.apply(&x, &mut y)).unwrap();
+        assert_eq!(y.to_vec().unwrap(), [T::lift(800_004.0)]);
+    }
 }
 
 fn grids_are_right<T: Real>(device: &Device) {

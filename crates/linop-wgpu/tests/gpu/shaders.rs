@@ -61,8 +61,8 @@ fn traffic(module: &Module, function: &Function, block: &Block, looping: bool) -
         Expression::Constant(c) => &module.global_expressions[module.constants[*c].init],
         other => other,
     } == &Expression::Literal(Literal::Bool(false));
-    let count = |statement| match statement {
-        &Statement::Emit(ref range) => range.clone().filter(|&e| loads(e)).count(),
+    let count = |statement: &Statement| match statement {
+        Statement::Emit(range) => range.clone().filter(|&e| loads(e)).count(),
         Statement::Store { pointer, .. } => moves(*pointer).into(),
         Statement::Block(block) => within(block, looping),
         Statement::If { condition, reject, .. } if is_false(*condition) => within(reject, looping),
