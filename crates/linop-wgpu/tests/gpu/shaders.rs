@@ -54,7 +54,7 @@ fn is_storage(module: &Module, function: &Function, pointer: Handle<Expression>)
 
 /// The loads and stores of device memory in a block that lie inside a loop, but for those under a constant `false`.
 fn traffic(module: &Module, function: &Function, block: &Block, looping: bool) -> usize {
-    let within = |block, looping| traffic(module, function, block, looping);
+    let within = |block: &Block, looping| traffic(module, function, block, looping);
     let moves = |pointer| looping && is_storage(module, function, pointer);
     let loads = |e| matches!(function.expressions[e], Expression::Load { pointer } if moves(pointer));
     let is_false = |condition: Handle<Expression>| match &function.expressions[condition] {
