@@ -1,1 +1,224 @@
-//! Geometric multigrid.
+//! Geometric multigrid, for stencils on rectangular grids.
+
+mod axis;
+mod grids;
+mod level;
+mod table;
+mod transfer;
+
+/// What the other linop crates share. Not for users: anything here may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use super::grids::{Grid, Grids};
+    pub use super::transfer::{Tap, Transfer};
+}
+
+use crate::cycle::Levels;
+use crate::precision::{Bridge, Inverse};
+use crate::{Cycle, Summary};
+use grids::Grids;
+use level::HostLevel;
+use linop_core::internal::{check_finite, check_product, shape};
+use linop_core::{Error, Host, LinearOperator, Preconditioner, Reason, Result, Scalar, Space};
+use linop_stationary::Stencil;
+
+/// The settings of [`Gmg`].
+///
+/// # Example
+/// ```
+/// use linop_multigrid::{Cycle, geometric::Gmg};
+///
+/// let a = linop_stationary::Stencil::<f64>::poisson([33, 33])?;
+/// let m = Gmg::options().cycle(Cycle::W).sweeps(1).build(&a)?;
+/// assert_eq!(m.summary().levels()[1].0, 17 * 17);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct GmgOptions {
+    cycle: Cycle,
+    sweeps: usize,
+    full_precision: bool,
+}
+
+impl Default for GmgOptions {
+    fn default() -> Self {
+        Self { cycle: Cycle::V, sweeps: 2, full_precision: false }
+    }
+}
+
+impl GmgOptions {
+    /// Sets the cycle. The default is V.
+    #[must_use]
+    pub fn cycle(self, cycle: Cycle) -> Self {
+        Self { cycle, ..self }
+    }
+
+    /// Sets the red-black sweeps before each coarse correction, and after it. The default is 2.
+    #[must_use]
+    pub fn sweeps(self, sweeps: usize) -> Self {
+        Self { sweeps, ..self }
+    }
+
+    /// Keeps the cycle in the stencil's precision, even where single precision would do.
+    #[must_use]
+    pub fn full_precision(self, full_precision: bool) -> Self {
+        Self { full_precision, ..self }
+    }
+
+    /// The cycle and the sweeps, if they are valid.
+    #[doc(hidden)]
+    pub fn checked(&self) -> Result<(Cycle, usize)> {
+        if self.sweeps == 0 {
+            return Err(Error::new(Reason::InvalidInput, "multigrid needs at least one sweep"));
+        }
+        Ok((self.cycle, self.sweeps))
+    }
+
+    /// Sets up multigrid for this stencil.
+    pub fn build<T: Scalar>(&self, a: &Stencil<T>) -> Result<Gmg<T>> {
+        self.checked()?;
+        let grids = Grids::new(a)?;
+        let store = match grids.single_precision_factor().filter(|_| !self.full_precision) {
+            Some(factor) => {
+                Store::Single { levels: self.levels(&grids, factor)?, factor, bridge: Bridge::new(shape(a).0)? }
+            }
+            None => Store::Full(self.levels(&grids, 1.0)?),
+        };
+        Ok(Gmg {
+            a: a.clone(),
+            store,
+            exact: None,
+            options: self.clone(),
+            summary: grids.summary,
+            is_hermitian: grids.is_hermitian,
+        })
+    }
+
+    fn levels<T: Scalar, U: Scalar>(&self, from: &Grids<'_, T>, factor: f64) -> Result<HostLevels<T, U>> {
+        let levels = from.grids.iter().map(|grid| HostLevel::new(grid, factor, from.omega(), self.sweeps));
+        Levels::new(levels.collect::<Result<_>>()?, Inverse::new(from.inverse.clone(), factor)?, self.cycle)
+    }
+}
+
+/// One cycle of geometric multigrid on a [`Stencil`], as a preconditioner.
+///
+/// The grid may have any sides. The coarse stencils come from the fine one's values alone, so boundary conditions,
+/// shifts and convection need no description. For a Hermitian stencil the V and W cycles are Hermitian, so they can be
+/// used with CG. Where coefficients jump around inclusions, or the strong direction changes from place to place,
+/// [`Amg`](crate::Amg) takes fewer steps.
+///
+/// # Example
+/// ```
+/// use linop_core::Solve;
+/// use linop_krylov::Cg;
+/// use linop_multigrid::geometric::Gmg;
+/// use linop_stationary::Stencil;
+///
+/// let a = Stencil::<f64>::poisson([20, 25, 30])?;
+/// let report = Cg::new(&a).preconditioner(Gmg::new(&a)?).solve(&vec![1.0; 15_000], &mut vec![0.0; 15_000])?;
+/// assert!(report.iterations() < 9);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+///
+/// # Cost
+/// A cycle takes four sweeps and a product on each level. The finest level keeps constant coefficients constant; the
+/// others store theirs. [`update`](Preconditioner::update) repeats the set-up.
+///
+/// # Errors
+/// [`ZeroPivot`](Reason::ZeroPivot), with the point's number, when a centre coefficient is zero.
+pub struct Gmg<T: Scalar = f64> {
+    a: Stencil<T>,
+    store: Store<T>,
+    /// For full multigrid beside a cycle in single precision, whose rounding would exceed a fine grid's own error.
+    exact: Option<HostLevels<T, T>>,
+    options: GmgOptions,
+    summary: Summary,
+    is_hermitian: bool,
+}
+
+type HostLevels<T, U> = Levels<Host<U>, HostLevel<U>, Inverse<<T as Scalar>::Double>>;
+
+enum Store<T: Scalar> {
+    Full(HostLevels<T, T>),
+    /// The levels of `factor` times A.
+    Single {
+        levels: HostLevels<T, T::Single>,
+        factor: f64,
+        bridge: Bridge<T::Single>,
+    },
+}
+
+impl Gmg {
+    /// The default settings, to change and then [`build`](GmgOptions::build).
+    pub fn options() -> GmgOptions {
+        GmgOptions::default()
+    }
+}
+
+impl<T: Scalar> Gmg<T> {
+    /// Sets up multigrid for this stencil, with the default settings.
+    pub fn new(a: &Stencil<T>) -> Result<Self> {
+        GmgOptions::default().build(a)
+    }
+
+    /// The levels and their complexities.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// Overwrites x by one pass of full multigrid, which works up from the coarsest grid with one cycle on each.
+    ///
+    /// For a smooth solution the error is then about that of the discretisation. No residual is checked: to meet a
+    /// tolerance, give x to a solver as its first guess. The pass is in the stencil's precision, so the first call
+    /// repeats the set-up unless [`full_precision`](GmgOptions::full_precision) was asked for.
+    pub fn full_multigrid(&mut self, b: &[T], x: &mut [T]) -> Result<()> {
+        check_product(shape(&self.a), b, x).and_then(|()| check_finite("b", b))?;
+        let all = match (&mut self.store, &mut self.exact) {
+            (Store::Full(all), _) | (_, Some(all)) => all,
+            (_, slot) => slot.insert(self.options.levels(&Grids::new(&self.a)?, 1.0)?),
+        };
+        level::full(&mut all.levels, &mut all.vectors, &mut all.coarsest, self.options.cycle, b, x)
+    }
+}
+
+impl<T: Scalar> std::fmt::Debug for Gmg<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Gmg").field("levels", &self.summary.levels()).finish_non_exhaustive()
+    }
+}
+
+impl<T: Scalar> Preconditioner<Host<T>> for Gmg<T> {
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        check_product(shape(&self.a), r, z)?;
+        match &mut self.store {
+            Store::Full(levels) => levels.apply(r, z),
+            Store::Single { .. } => self.apply_dot(&Host::new(r.len()), r, z).map(drop),
+        }
+    }
+
+    fn apply_dot(&mut self, space: &Host<T>, r: &[T], z: &mut [T]) -> Result<T> {
+        check_product(shape(&self.a), r, z)?;
+        match &mut self.store {
+            Store::Full(levels) => levels.apply(r, z).map(|()| space.dot(r, z)),
+            Store::Single { levels, factor, bridge } => bridge.apply(*factor, r, z, |r, z| levels.apply(r, z)),
+        }
+    }
+
+    fn try_adjoint(&mut self, r: &[T], z: &mut [T]) -> Option<Result<()>> {
+        (self.is_hermitian && self.options.cycle != Cycle::F).then(|| self.apply(r, z))
+    }
+
+    fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
+        let mut stencil = self.a.clone();
+        stencil.set_values(a)?;
+        self.options.build(&stencil).map(|new| *self = new)
+    }
+
+    fn dim(&self) -> Option<usize> {
+        Some(shape(&self.a).0)
+    }
+
+    fn name(&self) -> &'static str {
+        "gmg"
+    }
+}
