@@ -4,6 +4,7 @@ use linop_conformance::conformance;
 use linop_krylov::*;
 
 conformance!(cg, Iterative, Definite, any_space, |a| Cg::new(a));
+conformance!(single_reduction_cg, Iterative, Definite, any_space, |a| SingleReductionCg::new(a));
 conformance!(minres, Iterative, Indefinite, any_space, |a| Minres::new(a));
 conformance!(bicgstab, Iterative, General, any_space, |a| Bicgstab::new(a));
 conformance!(gmres, Iterative, General, any_space, |a| Gmres::new(a));

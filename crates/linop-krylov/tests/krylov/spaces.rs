@@ -40,7 +40,7 @@ fn twelve_steps_take_the_documented_reductions() {
         }
         check!(Cg: [24; 2], SteepestDescent: [24; 2], MinimalResidual: [24; 2], Cr: [24; 2], Symmlq: [24; 2]);
         check!(Minres: [24, 36], Bicg: [24; 2], Qmr: [24; 2], Cgs: [24; 2], Tfqmr: [18; 2], Bicgstab: [36; 2]);
-        check!(BicgstabL: [36; 2], Cgnr: [24; 2], Lsqr: [24; 2], Lsmr: [24; 2]);
+        check!(BicgstabL: [36; 2], Cgnr: [24; 2], Lsqr: [24; 2], Lsmr: [24; 2], SingleReductionCg: [12; 2]);
     });
 }
 
@@ -52,6 +52,7 @@ fn a_preconditioner_that_fails_on_one_rank_ends_all_with_its_error() {
             let (m, x) = (|| Fragile(if rank.is_victim() { call } else { 0 }), || rank.scatter(&[0.0; 72]));
             [
                 Cg::new(&a).preconditioner(m()).solve(&b, &mut x()),
+                SingleReductionCg::new(&a).preconditioner(m()).solve(&b, &mut x()),
                 Minres::new(&a).preconditioner(m()).solve(&b, &mut x()),
                 Bicgstab::new(&a).preconditioner(m()).solve(&b, &mut x()),
                 SteepestDescent::new(&a).preconditioner(m()).solve(&b, &mut x()),
