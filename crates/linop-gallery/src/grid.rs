@@ -1,7 +1,7 @@
 //! Differential equations on rectangular grids.
 
 use crate::built;
-use crate::stencil::{Face, advance, assemble, cells};
+use crate::stencil::{ALL, Face, Select, advance, assemble, cells};
 use linop_core::internal::memory;
 use linop_core::{CsrMatrix, DVector, Result, Scalar};
 
@@ -42,11 +42,15 @@ pub fn poisson<T: Scalar, const D: usize>(sides: [usize; D]) -> CsrMatrix<T> {
 /// assert_eq!(a.row(4).values(), [-0.25, -1.0, 2.5, -1.0, -0.25]);
 /// ```
 pub fn anisotropic<T: Scalar, const D: usize>(sides: [usize; D], coefficients: [f64; D]) -> CsrMatrix<T> {
-    built(try_anisotropic(sides, coefficients))
+    built(try_anisotropic(ALL, sides, coefficients))
 }
 
-pub(crate) fn try_anisotropic<T: Scalar, const D: usize>(sides: [usize; D], k: [f64; D]) -> Result<CsrMatrix<T>> {
-    assemble(sides, 0.0, |face| k[face.axis])
+pub(crate) fn try_anisotropic<T: Scalar, const D: usize>(
+    select: Select<'_>,
+    sides: [usize; D],
+    k: [f64; D],
+) -> Result<CsrMatrix<T>> {
+    assemble(select, sides, 0.0, |face| k[face.axis])
 }
 
 /// [`convection`] on n x n x n points, with the cell Péclet numbers 2, 1 and 0.5.
@@ -64,11 +68,17 @@ pub fn convection3d<T: Scalar>(n: usize) -> CsrMatrix<T> {
 /// assert_eq!(linop_gallery::convection::<f64, 1>([3], [-2.0]).row(1).values(), [-1.0, 4.0, -3.0]);
 /// ```
 pub fn convection<T: Scalar, const D: usize>(sides: [usize; D], peclet: [f64; D]) -> CsrMatrix<T> {
-    built(try_convection(sides, peclet))
+    built(try_convection(ALL, sides, peclet))
 }
 
-pub(crate) fn try_convection<T: Scalar, const D: usize>(sides: [usize; D], peclet: [f64; D]) -> Result<CsrMatrix<T>> {
-    assemble(sides, 0.0, |face| 1.0 + if face.is_lower { peclet[face.axis] } else { -peclet[face.axis] }.max(0.0))
+pub(crate) fn try_convection<T: Scalar, const D: usize>(
+    select: Select<'_>,
+    sides: [usize; D],
+    peclet: [f64; D],
+) -> Result<CsrMatrix<T>> {
+    assemble(select, sides, 0.0, |face| {
+        1.0 + if face.is_lower { peclet[face.axis] } else { -peclet[face.axis] }.max(0.0)
+    })
 }
 
 /// −∇ · (k ∇u) with zero boundary values, for a coefficient k ≥ 0 that is given cell by cell.
@@ -81,14 +91,15 @@ pub(crate) fn try_convection<T: Scalar, const D: usize>(sides: [usize; D], pecle
 /// assert_eq!(a.values(), [2.5, -1.5, -1.5, 4.5]);
 /// ```
 pub fn diffusion<T: Scalar, const D: usize>(sides: [usize; D], k: impl Fn([usize; D]) -> f64 + Sync) -> CsrMatrix<T> {
-    built(try_diffusion(sides, k))
+    built(try_diffusion(ALL, sides, k))
 }
 
 pub(crate) fn try_diffusion<T: Scalar, const D: usize>(
+    select: Select<'_>,
     sides: [usize; D],
     k: impl Fn([usize; D]) -> f64 + Sync,
 ) -> Result<CsrMatrix<T>> {
-    assemble(sides, 0.0, |Face { mut cell, axis, is_lower, is_boundary }| {
+    assemble(select, sides, 0.0, |Face { mut cell, axis, is_lower, is_boundary }| {
         let own = k(cell);
         if is_boundary {
             return own;
@@ -109,7 +120,7 @@ pub(crate) fn try_diffusion<T: Scalar, const D: usize>(
 /// assert_eq!((a.nnz(), a.row(0).values()), (49_600, &[2.01, -1.0, -1.0][..]));
 /// ```
 pub fn lattice<T: Scalar, const D: usize>(sides: [usize; D], shift: f64) -> CsrMatrix<T> {
-    built(try_lattice(sides, shift, 0.0))
+    built(try_lattice(ALL, sides, shift, 0.0))
 }
 
 /// Steady heat conduction with Robin boundaries: the graph Laplacian of a lattice, plus `biot` on the diagonal for
@@ -123,11 +134,16 @@ pub fn lattice<T: Scalar, const D: usize>(sides: [usize; D], shift: f64) -> CsrM
 /// assert_eq!((a.nnz(), a.row(0).values()), (105, &[2.5, -1.0, -1.0][..]));
 /// ```
 pub fn heat<T: Scalar, const D: usize>(sides: [usize; D], biot: f64) -> CsrMatrix<T> {
-    built(try_lattice(sides, 0.0, biot))
+    built(try_lattice(ALL, sides, 0.0, biot))
 }
 
-pub(crate) fn try_lattice<T: Scalar, const D: usize>(sides: [usize; D], shift: f64, biot: f64) -> Result<CsrMatrix<T>> {
-    assemble(sides, shift, |face| if face.is_boundary { biot } else { 1.0 })
+pub(crate) fn try_lattice<T: Scalar, const D: usize>(
+    select: Select<'_>,
+    sides: [usize; D],
+    shift: f64,
+    biot: f64,
+) -> Result<CsrMatrix<T>> {
+    assemble(select, sides, shift, |face| if face.is_boundary { biot } else { 1.0 })
 }
 
 /// The right-hand side for −Δu = f on the unit cube with n unknowns a side: h² f at the points, with h = 1/(n + 1).

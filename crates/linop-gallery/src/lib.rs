@@ -25,7 +25,7 @@ pub use dense::{dominant, elimination_example, equicorrelation, gauss_survey, hi
 pub use grid::{
     anisotropic, convection, convection3d, diffusion, heat, lattice, poisson, poisson1d, poisson2d, poisson3d, source,
 };
-pub use named::{by_name, names};
+pub use named::{by_name, names, rows_by_name};
 pub use random::{random_definite, random_dense, random_m_matrix, random_sparse};
 
 /// The matrix, or a panic that says why there is none.

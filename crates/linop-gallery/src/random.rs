@@ -2,6 +2,7 @@
 
 use crate::built;
 use crate::dense::tabulate;
+use crate::stencil::{ALL, Select, selected};
 use linop_core::internal::{csr, memory, uniform};
 use linop_core::{CsrMatrix, DMatrix, Result, Scalar};
 
@@ -38,7 +39,7 @@ pub(crate) fn try_random_definite<T: Scalar>(n: usize, seed: u64) -> Result<DMat
 /// A regular matrix with no structure: each row has up to `per_row` random entries in random columns, and a positive
 /// diagonal entry that exceeds the sum of their magnitudes by 0.01 to 1.
 pub fn random_sparse<T: Scalar>(n: usize, per_row: usize, seed: u64) -> CsrMatrix<T> {
-    built(try_dominant_rows(n, per_row, seed, |value| value))
+    built(try_dominant_rows(ALL, n, per_row, seed, |value| value))
 }
 
 /// A nonsingular M-matrix: as [`random_sparse`], with no positive entry off the diagonal.
@@ -49,19 +50,25 @@ pub fn random_sparse<T: Scalar>(n: usize, per_row: usize, seed: u64) -> CsrMatri
 /// assert!(a.triplet_iter().all(|(i, j, &value)| (i == j) == (value > 0.0)));
 /// ```
 pub fn random_m_matrix<T: Scalar>(n: usize, per_row: usize, seed: u64) -> CsrMatrix<T> {
-    built(try_dominant_rows(n, per_row, seed, |value: T| T::lift(-value.magnitude())))
+    built(try_dominant_rows(ALL, n, per_row, seed, |value: T| T::lift(-value.magnitude())))
 }
 
-pub(crate) fn try_dominant_rows<T: Scalar>(n: usize, per_row: usize, seed: u64, f: fn(T) -> T) -> Result<CsrMatrix<T>> {
-    let per_row = per_row.min(n);
-    let mut a = csr::Builder::new(n, n.saturating_mul(per_row.saturating_add(1)))?;
+pub(crate) fn try_dominant_rows<T: Scalar>(
+    select: Select<'_>,
+    n: usize,
+    per_row: usize,
+    seed: u64,
+    f: fn(T) -> T,
+) -> Result<CsrMatrix<T>> {
+    let (rows, per_row) = (selected(select, n)?, per_row.min(n));
+    let mut a = csr::Builder::new(rows.len(), rows.len().saturating_mul(per_row.saturating_add(1)))?;
     let mut columns = memory::with_capacity(per_row + 1)?;
-    let mut draws = 0;
+    let mut draws = (rows.start as u64).wrapping_mul(per_row as u64 + 1);
     let mut unit = || {
-        draws += 1;
+        draws = draws.wrapping_add(1);
         (uniform::<f64>(!seed, draws) + 1.0) / 2.0
     };
-    for i in 0..n {
+    for i in rows {
         columns.clear();
         columns.extend((0..per_row).map(|_| ((unit() * n as f64) as usize).min(n - 1)).chain([i]));
         columns.sort_unstable();

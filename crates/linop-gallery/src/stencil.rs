@@ -3,6 +3,20 @@
 use linop_core::internal::parallel::Shared;
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
+use std::ops::Range;
+
+/// Chooses the rows to make, given the number of all.
+pub(crate) type Select<'f> = &'f dyn Fn(usize) -> Range<usize>;
+pub(crate) const ALL: Select<'static> = &|rows| 0..rows;
+
+/// The chosen rows, if the matrix has them.
+pub(crate) fn selected(select: Select<'_>, rows: usize) -> Result<Range<usize>> {
+    let chosen = select(rows);
+    if chosen.start <= chosen.end && chosen.end <= rows {
+        return Ok(chosen);
+    }
+    Err(Error::new(Reason::InvalidInput, format!("the rows {chosen:?} are not among the {rows} of the matrix")))
+}
 
 /// One of the 2D faces of a cell.
 #[derive(Clone, Copy)]
@@ -37,13 +51,15 @@ pub(crate) fn advance<const D: usize>(cell: &mut [usize; D], sides: [usize; D]) 
 
 /// The matrix of (A u)ᵢ = shift uᵢ + Σ weight(face) (uᵢ − u beyond the face), with u = 0 beyond the boundary.
 pub(crate) fn assemble<T: Scalar, const D: usize>(
+    select: Select<'_>,
     sides: [usize; D],
     shift: f64,
     weight: impl Fn(Face<D>) -> f64 + Sync,
 ) -> Result<CsrMatrix<T>> {
     let rows = cells(&sides)?;
-    if rows == 0 {
-        return Ok(CsrMatrix::zeros(0, 0));
+    let chosen = selected(select, rows)?;
+    if chosen.is_empty() {
+        return Ok(CsrMatrix::zeros(0, rows));
     }
     let strides: [usize; D] = std::array::from_fn(|axis| sides[..axis].iter().product());
     // Each row before `row` is full, less one entry for each of its faces on the boundary.
@@ -54,14 +70,16 @@ pub(crate) fn assemble<T: Scalar, const D: usize>(
         });
         row * (2 * D + 1) - boundary_faces.sum::<usize>()
     };
-    let nnz = offset(rows);
+    let (cols, rows, skipped) = (rows, chosen.len(), offset(chosen.start));
+    let nnz = offset(chosen.end) - skipped;
     // A system that overcommits judges each request alone, and would grant three arrays that do not fit together.
     std::hint::black_box(memory::with_capacity::<(usize, T)>(nnz + rows / 2)?);
     let (mut offsets, mut indices, mut values) = (memory::zeros(rows + 1)?, memory::zeros(nnz)?, memory::zeros(nnz)?);
 
     let shared = (Shared::new(&mut indices), Shared::new(&mut values));
     csr::split_rows::<T>(rows, nnz).for_each_mut(&mut offsets[1..], |at, ends| {
-        let own = offset(at.start)..offset(at.end);
+        let at = chosen.start + at.start..chosen.start + at.end;
+        let own = offset(at.start) - skipped..offset(at.end) - skipped;
         // SAFETY: the parts' rows are disjoint and `offset` rises, so their entries are disjoint too.
         let (indices, values) = unsafe { (shared.0.slice(own.clone()), shared.1.slice(own.clone())) };
         let mut cell: [usize; D] = std::array::from_fn(|axis| at.start / strides[axis] % sides[axis]);
@@ -86,5 +104,5 @@ pub(crate) fn assemble<T: Scalar, const D: usize>(
             advance(&mut cell, sides);
         }
     });
-    csr::from_sorted(rows, offsets, indices, values)
+    csr::from_sorted(cols, offsets, indices, values)
 }

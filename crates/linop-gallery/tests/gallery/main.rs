@@ -89,3 +89,21 @@ fn bad_names_and_sizes_are_explained() {
         assert!(error.reason() == Reason::InvalidInput && error.to_string().contains(words), "{error}");
     }
 }
+
+#[test]
+fn a_range_of_rows_is_that_of_the_whole_problem() {
+    for (name, _) in linop_gallery::names() {
+        let problem = format!("{name}:9");
+        let whole = linop_gallery::by_name::<f64>(&problem).unwrap().into_csr().unwrap();
+        let n = whole.nrows();
+        for rows in [0..0, 0..n / 3, n / 3..n - 1, n - 1..n] {
+            let part = linop_gallery::rows_by_name::<f64>(&problem, |_| rows.clone()).unwrap();
+            assert_eq!((part.nrows(), part.ncols()), (rows.len(), n));
+            for (own, row) in part.row_iter().zip(rows.map(|i| whole.row(i))) {
+                assert_eq!((own.col_indices(), own.values()), (row.col_indices(), row.values()), "{name}");
+            }
+        }
+        let error = linop_gallery::rows_by_name::<f64>(&problem, |n| 0..n + 1).unwrap_err();
+        assert!(error.message().contains("not among"), "{error}");
+    }
+}
