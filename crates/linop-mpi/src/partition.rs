@@ -1,0 +1,127 @@
+//! Moving a problem from rank 0 to all ranks, and its answer back.
+
+use crate::space::even_start;
+use crate::{Distributed, DistributedMatrix, slab, split};
+use linop_core::internal::{check_len, csr, memory};
+use linop_core::{CsrMatrix, Error, Reason, Result, Scalar, Space};
+use linop_sparse::ordering::Permutation;
+use mpi::traits::Communicator;
+use std::borrow::Cow;
+use std::rc::Rc;
+
+/// Where the elements of a whole vector on rank 0 go in a distributed one.
+///
+/// # Example
+/// ```
+/// use linop_core::{Solve, Space};
+/// use linop_krylov::Cg;
+/// use linop_mpi::{DistributedMatrix, mpi, mpi::traits::Communicator};
+///
+/// let universe = mpi::initialize().unwrap();
+/// let whole = (universe.world().rank() == 0).then(|| linop_gallery::poisson1d::<f64>(3));
+/// let (a, rows, columns) = DistributedMatrix::scatter(&universe.world(), whole.as_ref())?;
+/// let (b, mut x) = (rows.scatter(Some(&[0.0, 0.0, 4.0]))?, columns.space().zeros()?);
+/// Cg::new(&a).solve(&b, &mut x)?;
+/// if let Some(x) = columns.gather(&x)? {
+///     assert!((x[0] - 1.0).abs() < 1e-12 && (x[2] - 3.0).abs() < 1e-12);
+/// }
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Partition<T: Scalar = f64> {
+    space: Distributed<T>,
+    /// On rank 0 only, and only if the rows were reordered.
+    order: Option<Rc<Permutation>>,
+}
+
+fn missing(what: &str) -> Error {
+    Error::new(Reason::InvalidInput, format!("rank 0 has no {what} to scatter"))
+}
+
+impl<T: Scalar> DistributedMatrix<T> {
+    /// Shares out the matrix that rank 0 gives; what the others give is not read. Returns it with the partitions of
+    /// its rows, for b, and of its columns, for x.
+    ///
+    /// A square matrix is reordered, rows and columns alike, if that at least halves the halos.
+    pub fn scatter(comm: &impl Communicator, a: Option<&CsrMatrix<T>>) -> Result<(Self, Partition<T>, Partition<T>)> {
+        let (none, empty) = (Distributed::<T>::new(comm, 0)?, CsrMatrix::zeros(0, 0));
+        let (rank, ranks) = (none.rank(), none.ranks());
+        let arrange = || {
+            let a = if rank == 0 { a.ok_or_else(|| missing("matrix"))? } else { &empty };
+            csr::check_finite(a)?;
+            let order = split::order(a, ranks)?;
+            let reordered = order.as_ref().map(|order| order.permute_symmetric(a)).transpose()?;
+            Ok((reordered.map_or(Cow::Borrowed(a), Cow::Owned), order.map(Rc::new)))
+        };
+        let (mut a, order) = none.agree(arrange())?;
+        let even = |dim: usize| {
+            let dim = none.team.all_gather(dim)[0];
+            none.with_rows(even_start(dim, rank + 1, ranks) - even_start(dim, rank, ranks))
+        };
+        let (range, domain) = (even(a.nrows())?, even(a.ncols())?);
+        if rank > 0 {
+            a = Cow::Owned(CsrMatrix::zeros(0, domain.dim()));
+        }
+        let lists: Vec<_> = (0..if rank == 0 { ranks } else { 0 }).map(|to| range.rows_of(to)).collect();
+        let matrix = Self::rectangular(&range, &domain, &slab::deliver(&range, &a, &lists)?)?;
+        Ok((matrix, Partition { space: range, order: order.clone() }, Partition { space: domain, order }))
+    }
+}
+
+impl<T: Scalar> Partition<T> {
+    /// The partition that keeps the order of a space's rows.
+    pub fn new(space: &Distributed<T>) -> Self {
+        Self { space: space.clone(), order: None }
+    }
+
+    /// The space of the distributed vectors.
+    pub fn space(&self) -> &Distributed<T> {
+        &self.space
+    }
+
+    /// This rank's part of the vector that rank 0 gives; what the others give is not read.
+    pub fn scatter(&self, whole: Option<&[T]>) -> Result<Vec<T>> {
+        let space = &self.space;
+        let arrange = || {
+            let whole = whole.ok_or_else(|| missing("vector"))?;
+            check_len("the vector to scatter", whole.len(), space.dim())?;
+            let Some(order) = &self.order else { return Ok(Cow::Borrowed(whole)) };
+            memory::collect(order.order().iter().map(|&i| whole[i as usize])).map(Cow::Owned)
+        };
+        let whole = space.agree((space.rank() == 0).then(arrange).transpose())?;
+        let parts: Vec<_> =
+            whole.iter().flat_map(|whole| (0..space.ranks()).map(|to| &whole[space.rows_of(to)])).collect();
+        Ok(space.team.deliver::<T>(&parts)?.swap_remove(0))
+    }
+
+    /// The whole vector in its original order on rank 0, and `None` on the others.
+    pub fn gather(&self, part: &[T]) -> Result<Option<Vec<T>>> {
+        let space = &self.space;
+        let mut whole = space.agree(
+            space.check(part).and_then(|()| (space.rank() == 0).then(|| memory::zeros(space.dim())).transpose()),
+        )?;
+        let parts = space.team.deliver::<T>(&[part])?;
+        if let Some(whole) = &mut whole {
+            parts.iter().flatten().enumerate().for_each(|(k, &value)| whole[self.original(k)] = value);
+        }
+        Ok(whole)
+    }
+
+    /// Gives an error, which all ranks have, the number that its row had before scattering.
+    pub fn locate(&self, error: Error) -> Error {
+        let row = error.row().filter(|&row| row < self.space.dim());
+        let original = self.space.team.all_gather(row.map_or(0, |row| self.original(row)))[0];
+        match row {
+            Some(row) if row != original => slab::reworded(
+                &error,
+                format!("{} (row {row} was row {original} before partitioning)", error.message()),
+                original,
+            ),
+            _ => error,
+        }
+    }
+
+    fn original(&self, row: usize) -> usize {
+        self.order.as_ref().map_or(row, |order| order.order()[row] as usize)
+    }
+}

@@ -1,0 +1,239 @@
+//! The communicator, and every message that the crate sends.
+
+use bytemuck::Pod;
+use linop_core::internal::memory;
+use linop_core::{Error, Reason, Result};
+use mpi::collective::SystemOperation;
+use mpi::request::{WaitGuard, scope};
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
+use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
+
+/// MPI counts in 32 bits, so a longer message goes in pieces of this many bytes.
+const LONGEST: usize = 1 << 30;
+
+/// A reason crosses ranks as its place in this list.
+const REASONS: [Reason; 19] = {
+    use Reason::*;
+    [
+        External,
+        IterationLimit,
+        Stagnation,
+        Unattainable,
+        Divergence,
+        Breakdown,
+        NotDefinite,
+        NotSymmetric,
+        Singular,
+        ZeroPivot,
+        NotFinite,
+        WrongSize,
+        Stopped,
+        TimeLimit,
+        InvalidInput,
+        Malformed,
+        Io,
+        OutOfMemory,
+        Unsupported,
+    ]
+};
+
+/// What one rank has sent, from [`Distributed::traffic`](crate::Distributed::traffic).
+///
+/// # Example
+/// ```
+/// use linop_core::Space;
+/// use linop_mpi::{Distributed, mpi};
+///
+/// let universe = mpi::initialize().unwrap();
+/// let space = Distributed::<f64>::new(&universe.world(), 1)?;
+/// let before = space.traffic();
+/// space.reduce([space.norm(&[1.0]), space.dot(&[1.0], &[2.0])])?;
+/// assert_eq!(space.traffic().reductions() - before.reductions(), 1);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Traffic {
+    messages: usize,
+    bytes: usize,
+    reductions: usize,
+    reduced_bytes: usize,
+}
+
+impl Traffic {
+    /// The messages to single ranks.
+    pub fn messages(&self) -> usize {
+        self.messages
+    }
+
+    /// The bytes in those messages.
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    /// The all-reduces.
+    pub fn reductions(&self) -> usize {
+        self.reductions
+    }
+
+    /// The bytes that this rank gave to those.
+    pub fn reduced_bytes(&self) -> usize {
+        self.reduced_bytes
+    }
+}
+
+/// A duplicate of the caller's communicator, so that their messages and ours cannot meet.
+pub(crate) struct Team {
+    comm: ManuallyDrop<SimpleCommunicator>,
+    pub(crate) rank: usize,
+    pub(crate) size: usize,
+    pub(crate) traffic: Cell<Traffic>,
+    /// The terms and the sums of a reduction.
+    buffers: RefCell<[Vec<f64>; 2]>,
+}
+
+impl Team {
+    pub(crate) fn new(comm: &impl Communicator) -> Self {
+        Self {
+            comm: ManuallyDrop::new(comm.duplicate()),
+            rank: comm.rank() as usize,
+            size: comm.size() as usize,
+            traffic: Cell::default(),
+            buffers: RefCell::default(),
+        }
+    }
+
+    fn count(&self, change: impl FnOnce(&mut Traffic)) {
+        let mut traffic = self.traffic.get();
+        change(&mut traffic);
+        self.traffic.set(traffic);
+    }
+
+    fn all_reduce(&self, terms: &[f64], results: &mut [f64], operation: SystemOperation) {
+        self.count(|sent| {
+            sent.reductions += 1;
+            sent.reduced_bytes += size_of_val(terms);
+        });
+        self.comm.all_reduce_into(terms, results, operation);
+    }
+
+    /// Adds up what `write` appends, and hands the sums to `read`. One more term counts the ranks that have failed.
+    pub(crate) fn sum(
+        &self,
+        local: Result<()>,
+        write: impl FnOnce(&mut Vec<f64>),
+        read: impl FnOnce(&[f64]),
+    ) -> Result<()> {
+        let [terms, sums] = &mut *self.buffers.borrow_mut();
+        terms.clear();
+        terms.push(f64::from(local.is_err()));
+        write(terms);
+        sums.resize(terms.len(), 0.0);
+        self.all_reduce(terms, sums, SystemOperation::sum());
+        read(&sums[1..]);
+        if sums[0] == 0.0 { Ok(()) } else { Err(self.first_error(local.err())) }
+    }
+
+    pub(crate) fn max(&self, own: f64) -> f64 {
+        let mut most = [0.0];
+        self.all_reduce(&[own], &mut most, SystemOperation::max());
+        most[0]
+    }
+
+    pub(crate) fn any(&self, own: bool) -> bool {
+        self.max(f64::from(own)) > 0.0
+    }
+
+    /// Returns `local`, unless any rank has failed: then all get the same error.
+    pub(crate) fn agree<V>(&self, local: Result<V>) -> Result<V> {
+        self.sum(local.as_ref().map(drop).map_err(Clone::clone), |_| (), |_| ())?;
+        local
+    }
+
+    /// The error of the lowest rank that has one. A fault goes before a wish to stop, since it has spoiled a vector.
+    #[cold]
+    fn first_error(&self, own: Option<Error>) -> Error {
+        let class =
+            own.as_ref().map_or(2, |own| usize::from(matches!(own.reason(), Reason::Stopped | Reason::TimeLimit)));
+        let origin = -self.max(-((class * self.size + self.rank) as f64)) as usize % self.size;
+        let own = own.filter(|_| self.rank == origin);
+        let number = |value: Option<usize>| value.map_or(u64::MAX, |value| value as u64);
+        let (mut head, mut text) = own.as_ref().map_or(([0; 5], Vec::new()), |error| {
+            let reason = REASONS.iter().position(|&reason| reason == error.reason()).unwrap_or(0);
+            let text = [error.message(), error.advice().unwrap_or("")].concat().into_bytes();
+            ([Some(reason), Some(error.message().len()), Some(text.len()), error.row(), error.line()].map(number), text)
+        });
+        let root = self.comm.process_at_rank(origin as i32);
+        root.broadcast_into(&mut head[..]);
+        let [reason, split, len, row, line] = head.map(|value| value as usize);
+        text.resize(len, 0);
+        root.broadcast_into(&mut text[..]);
+        own.unwrap_or_else(|| {
+            let error = Error::new(REASONS[reason], String::from_utf8_lossy(&text[..split]));
+            let error = if split < len { error.with_advice(String::from_utf8_lossy(&text[split..])) } else { error };
+            let error = if row == usize::MAX { error } else { error.with_row(row) };
+            if line == usize::MAX { error } else { error.with_line(line) }
+        })
+    }
+
+    /// Every rank's number.
+    pub(crate) fn all_gather(&self, own: usize) -> Vec<usize> {
+        let mut all = vec![0u64; self.size];
+        self.comm.all_gather_into(&(own as u64), &mut all[..]);
+        all.into_iter().map(|value| value as usize).collect()
+    }
+
+    /// Sends and receives without blocking, runs `meanwhile`, and then waits. Empty slices make no message.
+    pub(crate) fn transfer<'b, P: Pod, R>(
+        &self,
+        outgoing: impl Iterator<Item = (usize, &'b [P])>,
+        incoming: impl Iterator<Item = (usize, &'b mut [P])>,
+        meanwhile: impl FnOnce() -> R,
+    ) -> R {
+        scope(|scope| {
+            let mut pending = Vec::new();
+            for (rank, items) in incoming {
+                for piece in bytemuck::cast_slice_mut::<P, u8>(items).chunks_mut(LONGEST) {
+                    let request = self.comm.process_at_rank(rank as i32).immediate_receive_into(scope, piece);
+                    pending.push(WaitGuard::from(request));
+                }
+            }
+            for (rank, items) in outgoing {
+                for piece in bytemuck::cast_slice::<P, u8>(items).chunks(LONGEST) {
+                    self.count(|sent| {
+                        sent.messages += 1;
+                        sent.bytes += piece.len();
+                    });
+                    pending.push(WaitGuard::from(self.comm.process_at_rank(rank as i32).immediate_send(scope, piece)));
+                }
+            }
+            meanwhile()
+        })
+    }
+
+    /// Sends list k to rank k, and returns the list from each rank. Missing lists are empty.
+    pub(crate) fn deliver<P: Pod>(&self, outgoing: &[impl AsRef<[P]>]) -> Result<Vec<Vec<P>>> {
+        let (mut sent, mut due) = (vec![0u64; self.size], vec![0u64; self.size]);
+        sent.iter_mut().zip(outgoing).for_each(|(len, list)| *len = list.as_ref().len() as u64);
+        self.comm.all_to_all_into(&sent[..], &mut due[..]);
+        let mut incoming: Vec<Vec<P>> = self.agree(due.iter().map(|&len| memory::zeros(len as usize)).collect())?;
+        let places = incoming.iter_mut().map(Vec::as_mut_slice).enumerate();
+        self.transfer(outgoing.iter().map(AsRef::as_ref).enumerate(), places, || ());
+        Ok(incoming)
+    }
+}
+
+impl Drop for Team {
+    fn drop(&mut self) {
+        let mut is_finalized = 0;
+        // SAFETY: this query is allowed at any time. The communicator is not used again, and freeing it once MPI has
+        // ended would abort the program.
+        unsafe {
+            mpi::ffi::MPI_Finalized(&mut is_finalized);
+            if is_finalized == 0 {
+                ManuallyDrop::drop(&mut self.comm);
+            }
+        }
+    }
+}

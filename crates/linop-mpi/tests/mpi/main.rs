@@ -1,0 +1,62 @@
+//! Starts itself under `mpirun`, with a time-out, and runs every test on each number of ranks.
+
+mod contracts;
+mod failures;
+mod systems;
+
+use linop_mpi::mpi::topology::SimpleCommunicator;
+use linop_mpi::mpi::traits::Communicator;
+use std::process::Command;
+
+/// Keeps Open MPI on this machine, and lets more ranks run than there are cores.
+const MPIRUN: &str = "mpirun --allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo \
+                      --mca mpi_yield_when_idle 1";
+const SECONDS: &str = "100";
+
+type World = SimpleCommunicator;
+type Test = (&'static str, fn(&World));
+
+macro_rules! tests {
+    ($($test:path),* $(,)?) => { [$((stringify!($test), $test as fn(&World))),*] };
+}
+
+const TESTS: &[Test] = &tests![
+    contracts::solvers_keep_the_contracts,
+    systems::iteration_counts_stay_near_those_of_one_process,
+    systems::products_equal_the_hosts,
+    systems::scattering_shrinks_the_halos_of_a_shuffled_grid,
+    systems::multigrid_is_hermitian_and_gathers_its_levels,
+    systems::multigrid_solves_hard_problems,
+    systems::a_step_sends_what_is_documented,
+    failures::a_fault_in_the_set_up_reaches_every_rank,
+    failures::a_fault_in_a_solve_reaches_every_rank,
+];
+
+fn main() {
+    let filter: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    if std::env::var_os("OMPI_COMM_WORLD_SIZE").is_none() {
+        for ranks in ["1", "3", "8"] {
+            let mut command = Command::new("timeout");
+            command.arg(SECONDS).args(MPIRUN.split_whitespace()).args(["-n", ranks]);
+            command.arg(std::env::current_exe().unwrap()).args(&filter).env("RAYON_NUM_THREADS", "1");
+            let status = command.status().expect("`timeout` is installed");
+            assert!(status.success(), "on {ranks} ranks: {status}");
+        }
+        return;
+    }
+    let universe = linop_mpi::mpi::initialize().unwrap();
+    // Unwinding would wait for the other ranks, in MPI's finalisation.
+    std::panic::set_hook(Box::new(|panic| {
+        eprintln!("{panic}");
+        std::process::exit(1);
+    }));
+    let world = universe.world();
+    for (name, test) in TESTS {
+        if filter.iter().all(|word| name.contains(word)) {
+            test(&world);
+            if world.rank() == 0 {
+                println!("test {name} on {} ranks ... ok", world.size());
+            }
+        }
+    }
+}
