@@ -94,6 +94,7 @@ kernels! {
     DENSE = "dense" in [SUM, include_str!("dense.wgsl")], "The product with dense rows.";
     STENCIL_PRODUCT = "stencil_product" in [STENCIL, include_str!("stencil_product.wgsl")], "A stencil's product.";
     RED_BLACK = "red_black" in [STENCIL, include_str!("red_black.wgsl")], "Relaxation of one colour of a grid.";
+    TRANSFER = "transfer" in [include_str!("transfer.wgsl")], "Interpolation or restriction between two grids.";
     CLEAR_STATUSES = "clear_statuses" in [BATCH], "Marks systems as not yet solved.";
     THOMAS = "thomas" in [OPEN, BATCH, SWEEP], "The Thomas algorithm.";
     CYCLIC_THOMAS = "thomas" in [CYCLIC, BATCH, SWEEP], "The Thomas algorithm with a border.";

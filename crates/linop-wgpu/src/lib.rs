@@ -7,6 +7,7 @@
 //! | Keep the data on the device, and run any Krylov method there | [`Gpu`], [`Vector`] |
 //! | Multiply | [`Sparse`], [`Dense`], [`Stencil`], [`Wgsl`] |
 //! | Relax, or precondition | [`RedBlack`] |
+//! | Precondition with multigrid | [`Amg`], [`Gmg`] |
 //! | Solve tridiagonal systems | [`Batch`], [`SharedBatch`], [`Tridiagonal`] |
 //! | Check the hardware | [`self_test`] |
 //!
@@ -28,6 +29,7 @@
 
 mod batch;
 mod context;
+mod multigrid;
 mod offload;
 mod operator;
 mod partial;
@@ -40,6 +42,7 @@ mod vector;
 pub use batch::{Algorithm, Batch, SharedBatch};
 pub use context::{Adapter, Context, Counts, adapters};
 pub use linop_direct::batch::{Layout, Status, Statuses};
+pub use multigrid::{Amg, Gmg};
 pub use offload::{DeviceSolver, Offload, Precision};
 pub use operator::{Dense, Sparse, Stencil, Wgsl};
 pub use partial::Partial;

@@ -13,7 +13,7 @@ tests! {
 }
 
 /// The dispatches, submissions, read-backs, buffers and pipelines of some work.
-fn cost(context: &Context, work: impl FnOnce()) -> [usize; 5] {
+pub fn cost(context: &Context, work: impl FnOnce()) -> [usize; 5] {
     let now = || {
         context.flush().unwrap();
         let counts = context.counts();

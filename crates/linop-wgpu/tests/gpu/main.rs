@@ -6,6 +6,7 @@ mod bad_input;
 mod contracts;
 mod counts;
 mod kernels;
+mod multigrid;
 mod offload;
 mod shaders;
 mod tridiagonal;
@@ -78,7 +79,15 @@ fn main() {
     let mut adapters = linop_wgpu::adapters();
     adapters.sort_by_key(Adapter::backend);
     adapters.dedup_by_key(|adapter| adapter.backend());
-    let tests = [kernels::TESTS, tridiagonal::TESTS, contracts::TESTS, offload::TESTS, counts::TESTS, bad_input::TESTS];
+    let tests = [
+        kernels::TESTS,
+        tridiagonal::TESTS,
+        contracts::TESTS,
+        offload::TESTS,
+        multigrid::TESTS,
+        counts::TESTS,
+        bad_input::TESTS,
+    ];
     if adapters.is_empty() {
         let is_required = std::env::var_os("LINOP_REQUIRE_GPU").is_some_and(|value| value == "1");
         let missing = |&(name, _): &Test| Trial::test(name, || Err("there is no GPU adapter".into()));

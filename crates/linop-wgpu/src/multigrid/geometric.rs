@@ -1,0 +1,136 @@
+//! Geometric multigrid.
+
+use super::{Coarsest, preconditioner};
+use crate::{Context, Gpu, Real, Stencil, Vector};
+use linop_core::internal::{memory, shape};
+use linop_core::{CsrMatrix, LinearOperator, Result, Space};
+use linop_multigrid::geometric::GmgOptions;
+use linop_multigrid::geometric::internal::{Grid, Grids, Transfer};
+use linop_multigrid::internal::{Iterate, Level, Levels};
+use linop_multigrid::{Cycle, Summary};
+use linop_stationary::Stencil as HostStencil;
+
+/// One cycle of geometric multigrid on the device, with the levels and the red-black sweeps of
+/// [`linop_multigrid::geometric::Gmg`].
+///
+/// # Example
+/// ```
+/// use linop_core::{LinearOperator, Solve, Space};
+/// use linop_wgpu::{Context, Gmg, Stencil, Vector};
+///
+/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+/// let (context, host) = (Context::new()?, linop_stationary::Stencil::<f32>::poisson([10, 10, 10])?);
+/// let (a, m) = (Stencil::new(&context, &host)?, Gmg::new(&context, &host)?);
+/// let (b, mut x) = (Vector::new(&context, &[1.0; 1000])?, a.domain().zeros()?);
+/// assert!(linop_krylov::Cg::new(&a).preconditioner(m).solve(&b, &mut x)?.iterations() < 6);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+///
+/// # Cost
+/// A level takes four dispatches for each of its sweeps, and five more. A cycle reads nothing back and makes no buffer.
+pub struct Gmg<T: Real = f32> {
+    space: Gpu<T>,
+    host: HostStencil<T>,
+    levels: Levels<Gpu<T>, DeviceLevel<T>, Coarsest<T>>,
+    options: GmgOptions,
+    summary: Summary,
+    /// Whether the cycle is.
+    is_hermitian: bool,
+}
+
+preconditioner!(Gmg, "gmg");
+
+impl<T: Real> Gmg<T> {
+    /// Sets up multigrid for a host stencil, with the default settings.
+    pub fn new(context: &Context, a: &HostStencil<T>) -> Result<Self> {
+        Self::with_options(context, a, &GmgOptions::default())
+    }
+
+    /// The same with these settings. Every level is in the precision of `T`.
+    pub fn with_options(context: &Context, a: &HostStencil<T>, options: &GmgOptions) -> Result<Self> {
+        let (space, (cycle, sweeps), host) = (Gpu::new(context, shape(a).0)?, options.checked()?, Grids::new(a)?);
+        let upload = |grid: &Grid<'_, T>| {
+            Ok(DeviceLevel {
+                a: Stencil::new(context, &grid.stencil(1.0)?)?,
+                interpolation: Map::new(context, &grid.interpolation)?,
+                restriction: Map::new(context, &grid.restriction)?,
+                omega: T::lift(host.omega()),
+                sweeps,
+            })
+        };
+        let levels = host.grids.iter().map(upload).collect::<Result<_>>()?;
+        let levels = Levels::new(levels, Coarsest::new(context, &host.inverse)?, cycle)?;
+        let is_hermitian = host.is_hermitian && cycle != Cycle::F;
+        Ok(Self { space, host: a.clone(), levels, options: options.clone(), summary: host.summary, is_hermitian })
+    }
+
+    fn rebuilt(&self, a: &CsrMatrix<T>) -> Result<Self> {
+        let mut host = self.host.clone();
+        host.set_values(a)?;
+        Self::with_options(self.space.context(), &host, &self.options)
+    }
+}
+
+/// A [`Transfer`], laid out for transfer.wgsl.
+struct Map<T: Real> {
+    range: Gpu<T>,
+    sides: [usize; 5],
+    firsts: wgpu::Buffer,
+    weights: wgpu::Buffer,
+}
+
+impl<T: Real> Map<T> {
+    fn new(context: &Context, transfer: &Transfer) -> Result<Self> {
+        let ([from_x, from_y, _], [nx, ny, nz]) = (transfer.from, transfer.to());
+        context.check_room::<T>("the weights of a transfer between grids", 3 * (nx + ny + nz))?;
+        let (mut firsts, mut weights) =
+            (memory::with_capacity(nx + ny + nz)?, memory::with_capacity(3 * (nx + ny + nz))?);
+        for tap in transfer.taps.iter().flatten() {
+            firsts.push(tap.first as u32);
+            weights.extend(tap.weights.map(T::lift));
+        }
+        let (firsts, weights) = (context.upload(&firsts)?, context.upload(&weights)?);
+        Ok(Self { range: Gpu::new(context, nx * ny * nz)?, sides: [from_x, from_y, nx, ny, nz], firsts, weights })
+    }
+
+    fn apply(&self, x: &Vector<T>, y: &mut Vector<T>, adds: bool) -> Result<()> {
+        let launch = self.range.context().launch::<T>(&linop_shaders::TRANSFER).words(self.sides).words([adds.into()]);
+        launch.read(1, &self.firsts).read(2, &self.weights).read(3, x).write(4, &*y).threads(self.range.dim())
+    }
+}
+
+struct DeviceLevel<T: Real> {
+    a: Stencil<T>,
+    interpolation: Map<T>,
+    restriction: Map<T>,
+    omega: T,
+    sweeps: usize,
+}
+
+impl<T: Real> DeviceLevel<T> {
+    fn smooth(&self, colors: [usize; 2], b: &Vector<T>, x: &mut Vector<T>) -> Result<()> {
+        (0..self.sweeps).flat_map(|_| colors).try_for_each(|color| self.a.relax(color, self.omega, b, x))
+    }
+}
+
+impl<T: Real> Level<Gpu<T>> for DeviceLevel<T> {
+    fn spaces(&self) -> (Gpu<T>, Gpu<T>) {
+        (self.a.domain(), self.restriction.range.clone())
+    }
+
+    fn descend(&mut self, b: &Vector<T>, x: &mut Iterate<'_, Vector<T>>, coarse_b: &mut Vector<T>) -> Result<()> {
+        let space = self.a.domain();
+        if std::mem::take(&mut x.is_zero) {
+            space.scale(T::zero(), x.x);
+        }
+        self.smooth([0, 1], b, x.x)?;
+        self.a.apply(x.x, x.spare)?;
+        space.axpby(T::one(), b, -T::one(), x.spare);
+        self.restriction.apply(x.spare, coarse_b, false)
+    }
+
+    fn ascend(&mut self, b: &Vector<T>, x: &mut Iterate<'_, Vector<T>>, coarse_x: &Vector<T>) -> Result<()> {
+        self.interpolation.apply(coarse_x, x.x, true)?;
+        self.smooth([1, 0], b, x.x)
+    }
+}

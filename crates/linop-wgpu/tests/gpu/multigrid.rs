@@ -1,0 +1,93 @@
+//! Both kinds of multigrid.
+
+use crate::{Device, counts::cost, tests};
+use linop_conformance::{known_solution, product, relative_residual};
+use linop_core::internal::{csr, shape};
+use linop_core::{CsrMatrix, Host, Preconditioner, Reason, Result, Solve, Solver};
+use linop_gallery::poisson2d;
+use linop_krylov::Cg;
+use linop_multigrid::{AmgOptions, Cycle, Smoothing, geometric::GmgOptions};
+use linop_stationary::Stencil as HostStencil;
+use linop_wgpu::{Amg, Context, DeviceSolver, Gmg, Gpu, Offload, Precision, Real, Sparse, Stencil, Vector};
+
+tests! {
+    the_algebraic_cycle_is_the_hosts<>,
+    the_geometric_cycle_is_the_hosts<>,
+    cg_with_amg_reaches_ten_digits_in_few_steps,
+    new_values_are_taken_and_bad_input_is_named,
+}
+
+/// Also checks that a cycle stays on the device.
+fn assert_same<T: Real>(context: &Context, mut m: impl Preconditioner<Gpu<T>>, mut host: impl Preconditioner<Host<T>>) {
+    let n = m.dim().unwrap();
+    let (r, mut expected) = (known_solution::<T>(n), vec![T::zero(); n]);
+    host.apply(&r, &mut expected).unwrap();
+    let [r, mut z] = [(); 2].map(|()| Vector::new(context, &r).unwrap());
+    m.apply(&r, &mut z).unwrap();
+    assert_eq!(cost(context, || m.apply(&r, &mut z).unwrap())[2..], [0; 3]);
+    let size = expected.iter().fold(0.0, |most, z| z.magnitude().max(most));
+    for (&z, expected) in z.to_vec().unwrap().iter().zip(expected) {
+        assert!((z - expected).magnitude() <= 1e3 * T::EPS * size, "{z} for {expected}, of {n}");
+    }
+}
+
+fn the_algebraic_cycle_is_the_hosts<T: Real>(device: &Device) {
+    // The diagonal matrix has no coarse points.
+    let diagonal = csr::from_diagonal((1..500).map(|i| T::lift(i as f64)).collect()).unwrap();
+    for a in [poisson2d::<T>(0), poisson2d(5), poisson2d(40), diagonal] {
+        for cycle in [Cycle::V, Cycle::W, Cycle::F] {
+            let options = AmgOptions::default().cycle(cycle).smoother(Smoothing::Chebyshev(2));
+            let m = Amg::with_options(device.cramped(), &a, &options).unwrap();
+            assert_same(device.cramped(), m, options.build(&a).unwrap());
+        }
+    }
+}
+
+fn the_geometric_cycle_is_the_hosts<T: Real>(device: &Device) {
+    let windy = [[-1.5, -1.0], [-1.0, -1.25]].map(|pair| pair.map(T::lift));
+    let varying = linop_conformance::Class::Definite.matrix::<T>([30, 21]);
+    let stencils = [[0, 2, 2], [1, 7, 1], [1, 300, 2], [18, 17, 20]].map(HostStencil::poisson).into_iter();
+    let others = [HostStencil::constant([40, 33], T::lift(4.75), windy), HostStencil::from_matrix([30, 21], &varying)];
+    for a in stencils.chain(others).map(Result::unwrap) {
+        for cycle in [Cycle::V, Cycle::W, Cycle::F] {
+            let options = GmgOptions::default().cycle(cycle);
+            let m = Gmg::with_options(device.cramped(), &a, &options).unwrap();
+            assert_same(device.cramped(), m, options.build(&a).unwrap());
+        }
+    }
+}
+
+struct AmgCg;
+
+impl DeviceSolver for AmgCg {
+    fn build<T: Real>(&self, context: &Context, a: &CsrMatrix<T>) -> Result<Box<dyn Solver<Gpu<T>>>> {
+        Ok(Box::new(Cg::new(Sparse::new(context, a)?).preconditioner(Amg::new(context, a)?).rtol(0.0)))
+    }
+}
+
+fn cg_with_amg_reaches_ten_digits_in_few_steps(device: &Device) {
+    let a = poisson2d::<f64>(300);
+    let b = product(&a, &known_solution(shape(&a).0));
+    for precision in [Precision::Auto, Precision::Single] {
+        let mut x = vec![0.0; b.len()];
+        let solver = Offload::with_precision(device.context(), &a, &AmgCg, precision).unwrap();
+        let report = solver.rtol(1e-10).max_iter(40).solve(&b, &mut x).unwrap();
+        assert!(relative_residual(&a, &x, &b) <= 1e-10 && report.preconditioner() == "amg");
+    }
+}
+
+fn new_values_are_taken_and_bad_input_is_named(device: &Device) {
+    let (context, old) = (device.context(), HostStencil::<f32>::poisson([20, 20]).unwrap());
+    let new = HostStencil::constant([20, 20], 5.0, [[-1.0; 2]; 2]).unwrap();
+    let options = AmgOptions::default().smoother(Smoothing::Jacobi(2));
+    let (mut amg, mut gmg) = (Amg::with_options(context, &old, &options).unwrap(), Gmg::new(context, &old).unwrap());
+    let [short, mut z] = [3, 400].map(|n| Vector::zeros(context, n).unwrap());
+    for m in [&mut amg as &mut dyn Preconditioner<Gpu<f32>>, &mut gmg] {
+        m.update(&Stencil::new(context, &new).unwrap()).unwrap();
+        assert_eq!(m.apply(&short, &mut z).unwrap_err().reason(), Reason::WrongSize);
+    }
+    assert_same(context, amg, options.clone().build(&new).unwrap());
+    assert_same(context, gmg, GmgOptions::default().build(&new).unwrap());
+    let sweeps = options.smoother(Smoothing::GaussSeidel(1));
+    assert_eq!(Amg::with_options(context, &old, &sweeps).unwrap_err().reason(), Reason::Unsupported);
+}
