@@ -52,7 +52,10 @@ fn main() {
     }));
     let world = universe.world();
     for (name, test) in TESTS {
-        if filter.iter().all(|word| name.contains(word)) {
+        // The suite takes thousands of tiny steps, each of which waits for every rank to get a core. So on many ranks
+        // it runs only when it is named.
+        let is_slow = name.starts_with("contracts") && world.size() > 3 && filter.is_empty();
+        if !is_slow && filter.iter().all(|word| name.contains(word)) {
             test(&world);
             if world.rank() == 0 {
                 println!("test {name} on {} ranks ... ok", world.size());
