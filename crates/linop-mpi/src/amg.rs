@@ -26,7 +26,7 @@ const ROUNDINGS: f64 = 8.0;
 /// shrink they gather onto fewer ranks, and the first that lies on one rank is left to the host's [`Amg`].
 ///
 /// # Example
-/// ```
+/// ```standalone_crate
 /// use linop_core::Solve;
 /// use linop_krylov::Cg;
 /// use linop_mpi::{DistributedAmg, DistributedMatrix, mpi};

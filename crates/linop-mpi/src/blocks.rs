@@ -10,7 +10,7 @@ use std::borrow::Cow;
 /// It sends nothing, and ignores the couplings between ranks, so the steps grow with their number.
 ///
 /// # Example
-/// ```
+/// ```standalone_crate
 /// use linop_core::Preconditioner;
 /// use linop_mpi::{Distributed, DistributedMatrix, PerRank, mpi};
 /// use linop_precond::Ilu0;

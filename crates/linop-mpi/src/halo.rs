@@ -9,7 +9,7 @@ use std::cell::Cell;
 /// A plan for fetching other ranks' elements of a vector, its *ghosts*, while this rank computes.
 ///
 /// # Example
-/// ```
+/// ```standalone_crate
 /// use linop_mpi::{Distributed, Halo, mpi};
 ///
 /// let universe = mpi::initialize().unwrap();

@@ -16,7 +16,7 @@ use std::cell::RefCell;
 /// [`try_entries`](LinearOperator::try_entries) gives this rank's rows, with global column numbers.
 ///
 /// # Example
-/// ```
+/// ```standalone_crate
 /// use linop_core::Solve;
 /// use linop_krylov::Cg;
 /// use linop_mpi::{Distributed, DistributedMatrix, mpi};

@@ -12,7 +12,7 @@ use std::rc::Rc;
 /// Where the elements of a whole vector on rank 0 go in a distributed one.
 ///
 /// # Example
-/// ```
+/// ```standalone_crate
 /// use linop_core::{Solve, Space};
 /// use linop_krylov::Cg;
 /// use linop_mpi::{DistributedMatrix, mpi, mpi::traits::Communicator};

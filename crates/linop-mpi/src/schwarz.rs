@@ -13,7 +13,7 @@ use std::borrow::Cow;
 /// the ranks.
 ///
 /// # Example
-/// ```
+/// ```standalone_crate
 /// use linop_core::Solve;
 /// use linop_krylov::Gmres;
 /// use linop_mpi::{DistributedMatrix, DistributedSchwarz, mpi};

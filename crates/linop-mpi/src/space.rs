@@ -14,7 +14,7 @@ use std::rc::Rc;
 /// The arithmetic is that of [`Host`], and all the partials of a [`reduce`](Space::reduce) share one all-reduce.
 ///
 /// # Example
-/// ```
+/// ```standalone_crate
 /// use linop_core::Space;
 /// use linop_mpi::{Distributed, mpi};
 ///
@@ -35,7 +35,7 @@ pub struct Distributed<T = f64> {
 /// One rank's share of an inner product or a norm. A host's inner product converts into one.
 ///
 /// # Example
-/// ```
+/// ```standalone_crate
 /// use linop_core::Space;
 /// use linop_mpi::{Distributed, Share, mpi};
 ///

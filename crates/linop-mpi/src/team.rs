@@ -42,7 +42,7 @@ const REASONS: [Reason; 19] = {
 /// What one rank has sent, from [`Distributed::traffic`](crate::Distributed::traffic).
 ///
 /// # Example
-/// ```
+/// ```standalone_crate
 /// use linop_core::Space;
 /// use linop_mpi::{Distributed, mpi};
 ///
