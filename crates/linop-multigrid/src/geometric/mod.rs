@@ -75,7 +75,7 @@ impl GmgOptions {
     }
 
     /// Sets up multigrid for this stencil.
-    pub fn build<T: Scalar>(&self, a: &Stencil<T>) -> Result<Gmg<T>> {
+    pub fn build<T: Scalar>(self, a: &Stencil<T>) -> Result<Gmg<T>> {
         self.checked()?;
         let grids = Grids::new(a)?;
         let store = match grids.single_precision_factor().filter(|_| !self.full_precision) {
@@ -88,7 +88,7 @@ impl GmgOptions {
             a: a.clone(),
             store,
             exact: None,
-            options: self.clone(),
+            options: self,
             summary: grids.summary,
             is_hermitian: grids.is_hermitian,
         })
@@ -211,7 +211,7 @@ impl<T: Scalar> Preconditioner<Host<T>> for Gmg<T> {
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
         let mut stencil = self.a.clone();
         stencil.set_values(a)?;
-        self.options.build(&stencil).map(|new| *self = new)
+        self.options.clone().build(&stencil).map(|new| *self = new)
     }
 
     fn dim(&self) -> Option<usize> {

@@ -1,5 +1,7 @@
 //! Geometric multigrid.
 
+mod contracts;
+
 use linop_conformance::count_allocations;
 use linop_core::internal::{kernels, shape, uniform};
 use linop_core::{Complex, LinearOperator, Preconditioner, Reason, Scalar, Solve};
