@@ -5,6 +5,10 @@ use super::{kernels, memory};
 use crate::{CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
 use nalgebra_sparse::pattern::SparsityPattern;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// The fewest entries that are worth a thread.
+const GRAIN: usize = 1 << 15;
 
 /// A matrix from arrays that must already be valid and sorted; they are checked on threads.
 pub fn from_sorted<T>(cols: usize, offsets: Vec<usize>, indices: Vec<usize>, values: Vec<T>) -> Result<CsrMatrix<T>> {
@@ -93,9 +97,6 @@ pub fn transpose<T: Scalar>(
     values: &[T],
     f: impl Fn(T) -> T + Sync,
 ) -> Result<CsrMatrix<T>> {
-    /// The fewest entries that are worth a thread.
-    const GRAIN: usize = 1 << 15;
-
     let (rows, cols, nnz) = (pattern.major_dim(), pattern.minor_dim(), values.len());
     assert_eq!(nnz, pattern.nnz());
     // Each band of rows keeps a cursor for every column, so there are no more bands than entries in a column.
@@ -205,12 +206,50 @@ pub fn first_not_hermitian<T: Scalar>(a: &CsrMatrix<T>, tolerance: f64) -> Optio
             gap.is_nan() || gap > tolerance * diagonal.max(value.magnitude()).max(mirror.magnitude())
         }
     };
+    if every_entry_passes(a, &differs) {
+        return None;
+    }
     split_rows::<T>(a.nrows(), a.nnz()).find(|mut at| {
         at.find_map(|i| {
             let (columns, values) = row(a, i);
             columns.iter().zip(values).find(|&(&j, &value)| differs(i, j, value)).map(|(&j, _)| (i, j))
         })
     })
+}
+
+/// Whether no entry `differs`, which is asked only of those that do not equal their mirror images exactly.
+///
+/// Going down a band of rows meets the mirror images in each later row from left to right, so a cursor for each row
+/// replaces nearly every search.
+fn every_entry_passes<T: Scalar>(a: &CsrMatrix<T>, differs: &(impl Fn(usize, usize, T) -> bool + Sync)) -> bool {
+    let (n, offsets, columns, values) = (a.nrows(), a.row_offsets(), a.col_indices(), a.values());
+    let (bands, passes) = (threads().min(a.nnz() / GRAIN).max(1), AtomicBool::new(true));
+    tasks(bands, &|band| {
+        let at = n * band / bands..n * (band + 1) / bands;
+        let Ok(mut matched) = memory::zeros::<u32>(at.len()) else { return passes.store(false, Relaxed) };
+        // Where the columns of the band begin in a row.
+        let first =
+            |i: usize| offsets[i] + columns[offsets[i]..offsets[i + 1]].iter().take_while(|&&j| j < at.start).count();
+        for i in at.clone().take_while(|_| passes.load(Relaxed)) {
+            let start = first(i);
+            for k in (offsets[i]..start).chain(start + matched[i - at.start] as usize..offsets[i + 1]) {
+                let j = columns[k];
+                if i < j && j < at.end {
+                    let mirror = first(j) + matched[j - at.start] as usize;
+                    if mirror < offsets[j + 1] && columns[mirror] == i {
+                        matched[j - at.start] += 1;
+                        if values[k] == values[mirror].conjugate() {
+                            continue;
+                        }
+                    }
+                }
+                if (i != j || values[k] != values[k].conjugate()) && differs(i, j, values[k]) {
+                    return passes.store(false, Relaxed);
+                }
+            }
+        }
+    });
+    passes.into_inner()
 }
 
 /// Fails unless the matrix that `who` was given is Hermitian to rounding.

@@ -38,7 +38,7 @@ pub trait HasDiagonal<S: Space = Host<f64>>: LinearOperator<S> {
     note = "or write the preconditioner as a closure too, with `linop::preconditioner::from_fn`"
 )]
 pub trait HasEntries<S: Space = Host<f64>>: LinearOperator<S> {
-    /// The whole matrix.
+    /// The matrix; where it is spread over processes, this one's rows.
     fn to_entries(&self) -> Result<Entries<'_, S::Scalar>> {
         required("entries", self.try_entries())
     }

@@ -104,7 +104,7 @@ pub trait LinearOperator<S: Space = Host<f64>> {
         self.try_entries().map(|entries| entries?.diagonal())
     }
 
-    /// The whole matrix, if the operator knows it.
+    /// The matrix, if the operator knows it; where it is spread over processes, this one's rows.
     fn try_entries(&self) -> Option<Result<Entries<'_, S::Scalar>>> {
         None
     }

@@ -81,6 +81,8 @@ pub struct Packed<T: Scalar = f64> {
 
 /// Slices beat rows, whose short loops end unpredictably, as long as they store at most this much more.
 const SLICE_PADDING: f64 = 1.25;
+/// The slots that cost as much as the end of one row's loop.
+const ROW_END: usize = 3;
 /// Past this mean length, the loop over a row is efficient by itself.
 const LONG_ROW: usize = 48;
 
@@ -133,7 +135,9 @@ impl<T: Scalar> Packed<T> {
             blocks::SIZES.filter_map(|size| Some((blocks::estimate(a, size)? * (size * size * value + index), size)));
         let layout = match blocked.min() {
             Some((bytes, size)) if bytes < a.nnz() * (value + index) => Layout::Blocks(size),
-            _ if a.nnz() <= LONG_ROW * a.nrows() && slices::slots(a) as f64 <= SLICE_PADDING * a.nnz() as f64 => {
+            _ if a.nnz() <= LONG_ROW * a.nrows()
+                && slices::slots(a) as f64 <= SLICE_PADDING * a.nnz() as f64 + (ROW_END * a.nrows()) as f64 =>
+            {
                 Layout::Slices
             }
             _ => Layout::Rows,
