@@ -11,6 +11,8 @@ use linop_multigrid::internal::{Aggregates, Grid, NONE, Strength, galerkin};
 
 /// An entry is strong if it is at least this fraction of the strongest in its row.
 const THRESHOLD: f64 = 0.25;
+/// The textbook's step in smoothing the interpolation, which is safe for a nonsymmetric matrix too.
+const DAMPING: f64 = 4.0 / 3.0;
 /// A level that keeps more than this fraction of the unknowns is not worth its cost.
 const SLOWEST: f64 = 0.85;
 /// A rank's share of a coarse matrix may have this many times the entries of the fine one, or `FREE_ENTRIES`. Past
@@ -60,7 +62,7 @@ pub(crate) fn coarsen<T: Scalar>(space: &Distributed<T>, rows: &CsrMatrix<T>, di
     let limit = (GROWTH * rows.nnz()).max(FREE_ENTRIES);
     let mut is_plain = false;
     loop {
-        let local = if is_plain { aggregates.plain() } else { aggregates.smoothed(&grid, &strength) };
+        let local = if is_plain { aggregates.plain() } else { aggregates.smoothed(&grid, &strength, DAMPING) };
         let p = space.agree(local.and_then(|p| {
             slab::renumber(fine.inside().map(|i| csr::row(&p, i)), p.nnz(), made.dim(), |j| Some(known.global(j)))
         }))?;

@@ -1,6 +1,6 @@
 //! Multigrid: preconditioners whose iteration counts do not grow with the problem.
 //!
-//! [`Amg`] needs only the matrix.
+//! [`Amg`] needs only the matrix. [`geometric::Gmg`] is faster, for a stencil on a grid.
 
 mod algebraic;
 mod coarsest;
@@ -20,8 +20,4 @@ pub mod internal {
     pub use crate::algebraic::{Aggregates, Grid, Hierarchy, NONE, Stage, Strength, galerkin};
     pub use crate::cycle::{Iterate, Level, Levels};
     pub use crate::polynomial::{General, largest_eigenvalue};
-}
-
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
 }

@@ -22,7 +22,13 @@ pub fn largest_eigenvalue<T: Scalar, U: Scalar>(
     is_hermitian: bool,
 ) -> Result<f64> {
     let ratio = |i: usize| {
-        csr::row(a, i).1.iter().map(|value| value.magnitude()).sum::<f64>() / csr::entry(a, i, i).magnitude()
+        let (columns, values) = csr::row(a, i);
+        let (mut total, mut own) = (0.0, 0.0);
+        for (&j, value) in columns.iter().zip(values) {
+            total += value.magnitude();
+            own += if i == j { value.magnitude() } else { 0.0 };
+        }
+        total / own
     };
     let bound = csr::split_rows::<T>(a.nrows(), a.nnz()).fold(1.0, |at| at.map(ratio).fold(1.0, f64::max), f64::max);
     if !is_hermitian || (bound <= TIGHT_BOUND && a.nnz() <= SHORT_ROW * a.nrows()) {

@@ -8,6 +8,9 @@ use linop_core::{CsrMatrix, Result, Scalar};
 /// The aggregate of an unknown that is left to the smoother, and the coarse number of a fine point.
 pub const NONE: u32 = u32::MAX;
 
+/// The most aggregates that an unknown takes its value from. On a mesh few have more; on a graph, some have hundreds.
+const MOST: usize = 8;
+
 /// Disjoint sets of strongly coupled unknowns.
 pub struct Aggregates {
     /// For each unknown, its aggregate or `NONE`.
@@ -63,10 +66,13 @@ impl Aggregates {
     }
 
     /// The tentative interpolation after a Jacobi step with the strong part of A. Weak entries are moved to the
-    /// diagonal, which keeps the row sums, and each row is damped by its own Gershgorin bound.
-    pub fn smoothed<T: Scalar>(&self, grid: &Grid<'_, T>, strength: &Strength<'_>) -> Result<CsrMatrix<T>> {
-        let (damping, most, fraction) =
-            (crate::knob("DAMP", 4.0 / 3.0), crate::knob("MOST", 8.0) as usize, crate::knob("FRAC", 0.0));
+    /// diagonal, which keeps the row sums, and each row's step is `damping` over its own Gershgorin bound.
+    pub fn smoothed<T: Scalar>(
+        &self,
+        grid: &Grid<'_, T>,
+        strength: &Strength<'_>,
+        damping: f64,
+    ) -> Result<CsrMatrix<T>> {
         let shape = (self.of.len(), self.roots.len());
         let rows = Rows::build(shape, |i, row| {
             if self.of[i] == NONE {
@@ -90,7 +96,7 @@ impl Aggregates {
                     row.add(self.of[j] as usize, step * value);
                 }
             }
-            row.truncate(most, fraction);
+            row.truncate(MOST, 0.0);
         });
         rows?.into_csr(shape.1)
     }

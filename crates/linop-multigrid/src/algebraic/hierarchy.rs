@@ -1,22 +1,15 @@
 //! The matrices of all the levels.
 
-use super::aggregation::Aggregates;
-use super::interpolation;
-use super::modes::{self, Modes};
-use super::options::{AmgOptions, Coarsening};
+use super::coarsener::{Coarsener, Request, Transfers};
+use super::options::AmgOptions;
 use super::rows::galerkin;
-use super::splitting::Splitting;
-use super::strength::{Grid, block_size};
-use crate::polynomial::largest_eigenvalue;
 use crate::{Summary, coarsest};
-use linop_core::internal::{check_finite, check_len, check_square, csr, memory};
+use linop_core::internal::{check_square, csr, memory};
 use linop_core::{CsrMatrix, DMatrix, Error, HasDiagonal, Reason, Result, Scalar};
 use std::borrow::Cow;
 
 /// Coarsening ends at this size, where a dense inverse costs less than more levels would.
 const COARSEST: usize = 120;
-/// A level that keeps more than this fraction of the unknowns is not worth its cost.
-const SLOWEST: f64 = 0.85;
 /// A coarse matrix may have this many times the entries of the level above, and all of them together `TOTAL_GROWTH`
 /// times those of A. Past that, plain aggregation takes over, which cannot grow; so memory is linear for any graph.
 const GROWTH: usize = 2;
@@ -36,7 +29,7 @@ pub struct Stage<'a, T: Scalar> {
     pub diagonal: Vec<T>,
     /// The interpolation from the next level. It has no columns if the smoother alone must do.
     pub p: CsrMatrix<T>,
-    /// The restriction, Pᴴ.
+    /// The restriction, which is Pᴴ if A is Hermitian.
     pub r: CsrMatrix<T>,
 }
 
@@ -54,8 +47,8 @@ pub struct Hierarchy<'a, T: Scalar> {
     pub summary: Summary,
 }
 
-/// Makes the next interpolation, or a plainer one after that has failed. `None` ends the coarsening.
-type Interpolate<'f, T> = dyn FnMut(&CsrMatrix<T>, &[T], bool) -> Result<Option<CsrMatrix<T>>> + 'f;
+/// Makes the transfers below a level. `None` ends the coarsening.
+type Coarsen<'f, T> = dyn FnMut(Request<'_, T>) -> Result<Option<Transfers<T>>> + 'f;
 
 impl<'a, T: Scalar> Hierarchy<'a, T> {
     /// Coarsens a matrix.
@@ -63,24 +56,23 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
         check_square("multigrid", (a.nrows(), a.ncols()))?;
         options.check()?;
         let mut coarsener = Coarsener::new(&a, options)?;
+        Self::descend(a, &mut |level| (level.a.nrows() > COARSEST).then(|| coarsener.next(level)).transpose(), true)
+    }
+
+    /// The levels of new values under old transfers.
+    pub(crate) fn with_transfers(
+        a: Cow<'a, CsrMatrix<T>>,
+        mut old: impl Iterator<Item = Result<Transfers<T>>>,
+    ) -> Result<Self> {
+        // A matrix that has become Hermitian needs R = Pᴴ, whatever it was.
         Self::descend(
             a,
-            &mut |a, diagonal, plain| {
-                if a.nrows() > COARSEST { coarsener.next(a, diagonal, plain).map(Some) } else { Ok(None) }
-            },
-            true,
+            &mut |level| Ok(old.next().transpose()?.map(|(p, r)| (p, r.filter(|_| !level.is_hermitian)))),
+            false,
         )
     }
 
-    /// The levels of new values under old interpolations.
-    pub(crate) fn with_interpolations(
-        a: Cow<'a, CsrMatrix<T>>,
-        mut old: impl Iterator<Item = Result<CsrMatrix<T>>>,
-    ) -> Result<Self> {
-        Self::descend(a, &mut |_, _, _| old.next().transpose(), false)
-    }
-
-    fn descend(mut a: Cow<'a, CsrMatrix<T>>, interpolate: &mut Interpolate<'_, T>, is_limited: bool) -> Result<Self> {
+    fn descend(mut a: Cow<'a, CsrMatrix<T>>, coarsen: &mut Coarsen<'_, T>, is_limited: bool) -> Result<Self> {
         if a.nrows() >= i32::MAX as usize / 2 {
             return Err(Error::new(Reason::Unsupported, format!("{} rows are too many for 32-bit indices", a.nrows())));
         }
@@ -105,14 +97,15 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
             }
             condition = mass.iter().zip(&diagonal).fold(condition, |most, (mass, d)| most.max(mass / d.magnitude()));
 
-            let Some(mut p) = interpolate(&a, &diagonal, false)? else { break };
+            let request = |is_plain| Request { a: &a, diagonal: &diagonal, is_hermitian, is_plain };
+            let Some((mut p, mut own_r)) = coarsen(request(false))? else { break };
             let mut limit = if is_limited { (GROWTH * a.nnz()).min(budget).max(FREE_ENTRIES) } else { usize::MAX };
             let (r, coarse) = loop {
-                let r = csr::adjoint(&p)?;
+                let r = own_r.map_or_else(|| csr::adjoint(&p), Ok)?;
                 if let Some(coarse) = galerkin(limit, &r, &a, &p)? {
                     break (r, coarse);
                 }
-                (p, limit) = (interpolate(&a, &diagonal, true)?.unwrap_or(p), usize::MAX);
+                ((p, own_r), limit) = (coarsen(request(true))?.unwrap_or((p, None)), usize::MAX);
             };
             csr::check_finite(&coarse).map_err(|_| {
                 Error::new(Reason::NotFinite, "a coarse matrix of multigrid overflows").with_advice("scale the matrix")
@@ -162,76 +155,4 @@ fn restricted<T: Scalar>(r: &CsrMatrix<T>, mass: &[f64]) -> Result<Vec<f64>> {
         }
     });
     Ok(coarse)
-}
-
-/// What is carried from level to level, besides the matrix.
-struct Knowledge<T: Scalar> {
-    components: Vec<u8>,
-    modes: Option<Modes<T>>,
-}
-
-struct Coarsener<T: Scalar> {
-    coarsening: Coarsening,
-    threshold: Option<f64>,
-    /// For each level so far, and for the one that is being made.
-    levels: Vec<Knowledge<T>>,
-}
-
-impl<T: Scalar> Coarsener<T> {
-    fn new(a: &CsrMatrix<T>, options: &AmgOptions) -> Result<Self> {
-        let (n, size) = (a.nrows(), options.block_size.unwrap_or_else(|| block_size(a)));
-        if !(1..=usize::from(u8::MAX)).contains(&size) || !n.is_multiple_of(size) {
-            let message = format!("the block size is {size}, and must be a divisor of the {n} rows from 1 to 255");
-            return Err(Error::new(Reason::InvalidInput, message));
-        }
-        let modes = options.near_null_space.as_ref().map(|vectors| {
-            check_len("a vector of the near null space", vectors.nrows(), n)?;
-            check_finite("the near null space", vectors.as_slice())?;
-            Modes::new(vectors.map(Scalar::cast), size)
-        });
-        let components = memory::collect((0..if size > 1 { n } else { 0 }).map(|i| (i % size) as u8))?;
-        let coarsening = match options.coarsening {
-            Coarsening::Automatic if a.nnz() <= SMALL => Coarsening::Classical,
-            Coarsening::Automatic => Coarsening::Aggregation,
-            chosen => chosen,
-        };
-        Ok(Self {
-            coarsening,
-            threshold: options.threshold,
-            levels: vec![Knowledge { components, modes: modes.transpose()? }],
-        })
-    }
-
-    fn next(&mut self, a: &CsrMatrix<T>, diagonal: &[T], plain: bool) -> Result<CsrMatrix<T>> {
-        if plain {
-            self.levels.pop();
-        }
-        let (level, known) = (self.levels.len() - 1, &self.levels[self.levels.len() - 1]);
-        let grid = Grid { a, diagonal, components: &known.components };
-        let (p, points, modes) = if let Some(modes) = &known.modes {
-            let (tentative, modes) = modes.tentative(&grid)?;
-            let p = if plain {
-                tentative
-            } else {
-                modes::smoothed(&grid, &tentative, largest_eigenvalue(a, a, diagonal, true)?)?
-            };
-            (p, Vec::new(), Some(modes))
-        } else if plain || self.coarsening == Coarsening::Aggregation {
-            let strength = grid.strength(
-                self.threshold.unwrap_or(if level == 0 { crate::knob("TH0", 0.25) } else { crate::knob("TH1", 0.25) }),
-                true,
-            )?;
-            let aggregates = Aggregates::new(&strength, |i| grid.is_dense(i))?;
-            (if plain { aggregates.plain()? } else { aggregates.smoothed(&grid, &strength)? }, aggregates.roots, None)
-        } else {
-            let strength = grid.strength(self.threshold.unwrap_or(0.25), false)?;
-            let aggressive = self.coarsening == Coarsening::Aggressive && level == 0;
-            let coarse = Splitting::new(&strength, aggressive, |i| grid.is_dense(i))?;
-            let interpolate = if aggressive { interpolation::multipass } else { interpolation::extended };
-            (interpolate(&grid, &strength, &coarse)?, coarse.points, None)
-        };
-        let components = points.iter().filter_map(|&i| known.components.get(i as usize).copied()).collect();
-        self.levels.push(Knowledge { components, modes });
-        Ok(if p.ncols() as f64 > SLOWEST * a.nrows() as f64 { CsrMatrix::zeros(a.nrows(), 0) } else { p })
-    }
 }

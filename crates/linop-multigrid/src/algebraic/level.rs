@@ -1,12 +1,13 @@
 //! A level on the host: packed matrices, and smoothing fused with the products.
 
+use super::coarsener::Transfers;
 use super::hierarchy::{SMALL, Stage};
 use super::options::{AmgOptions, Smoothing};
 use crate::cycle::{Iterate, Level};
 use crate::polynomial::largest_eigenvalue;
 use linop_core::internal::parallel::Split;
 use linop_core::internal::{csr, kernels, memory};
-use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Preconditioner, Result, Scalar, Space};
+use linop_core::{HasEntries, Host, LinearOperator, Preconditioner, Result, Scalar, Space};
 use linop_precond::Ilu0;
 use linop_sparse::Packed;
 use linop_stationary::{GaussSeidel, Smoother, Sweep};
@@ -41,9 +42,7 @@ impl<U: Scalar> HostLevel<U> {
             Ok::<_, linop_core::Error>(Relaxation::Sweeps { sweeper: Box::new(sweeper), count })
         };
         let relaxation = match options.smoother {
-            Smoothing::Automatic if matrix.nnz() <= crate::knob("GS", SMALL as f64) as usize || !is_hermitian => {
-                sweeps(1)?
-            }
+            Smoothing::Automatic if matrix.nnz() <= SMALL || !is_hermitian => sweeps(1)?,
             Smoothing::GaussSeidel(count) => sweeps(count)?,
             Smoothing::Ilu(count) => {
                 Relaxation::Ilu { m: Box::new(Ilu0::new(&csr::map(&matrix, convert)?)?), count, z: a.domain().zeros()? }
@@ -58,9 +57,10 @@ impl<U: Scalar> HostLevel<U> {
         Ok(Self { a, p: p?, r: r?, relaxation })
     }
 
-    /// The interpolation, in the precision of `T`.
-    pub(super) fn interpolation<T: Scalar>(&self) -> Result<CsrMatrix<T>> {
-        csr::map(&*self.p.to_entries()?.into_csr()?, Scalar::cast)
+    /// The interpolation and the restriction, in the precision of `T`.
+    pub(super) fn transfers<T: Scalar>(&self) -> Result<Transfers<T>> {
+        let unpack = |packed: &Packed<U>| csr::map(&*packed.to_entries()?.into_csr()?, Scalar::cast);
+        Ok((unpack(&self.p)?, Some(unpack(&self.r)?)))
     }
 
     fn smooth(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {

@@ -1,6 +1,7 @@
 //! Algebraic multigrid.
 
 mod aggregation;
+mod coarsener;
 mod hierarchy;
 mod interpolation;
 mod level;
@@ -164,9 +165,9 @@ impl<T: Scalar> Preconditioner<Host<T>> for Amg<T> {
         let a = required("entries", a.try_entries())?.into_csr()?;
         let hierarchy = match &self.store {
             _ if a.nnz() != self.summary.levels()[0].1 => Hierarchy::new(a, &self.options),
-            Store::Full(old) => Hierarchy::with_interpolations(a, old.levels.iter().map(HostLevel::interpolation)),
+            Store::Full(old) => Hierarchy::with_transfers(a, old.levels.iter().map(HostLevel::transfers)),
             Store::Single { levels: old, .. } => {
-                Hierarchy::with_interpolations(a, old.levels.iter().map(HostLevel::interpolation))
+                Hierarchy::with_transfers(a, old.levels.iter().map(HostLevel::transfers))
             }
         };
         *self = Self::pack(hierarchy?, self.options.clone())?;

@@ -8,7 +8,8 @@ use std::sync::Arc;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Coarsening {
-    /// `Classical` for a matrix that fits in the cache, and `Aggregation` for a larger one.
+    /// `Classical` for a matrix that fits in the cache; for a larger one `Aggregation` if it is Hermitian, and
+    /// `Aggressive` if not.
     #[default]
     Automatic,
     /// Smoothed aggregation: few and small levels, and a fast set-up.
@@ -58,6 +59,8 @@ pub struct AmgOptions {
     pub(crate) full_precision: bool,
 }
 
+/// The default degree: with jumps or on an irregular mesh, degree 1 takes half as many steps again.
+const DEGREE: usize = 2;
 /// More steps than this on each level cannot be meant, and would not end.
 const MOST_STEPS: usize = 32;
 
@@ -117,7 +120,7 @@ impl AmgOptions {
     #[doc(hidden)]
     pub fn polynomial(&self, largest: f64) -> Result<(Cycle, Vec<f64>)> {
         let weights = match self.smoother {
-            Smoothing::Automatic => crate::polynomial::chebyshev(crate::knob("DEG", 2.0) as usize, largest),
+            Smoothing::Automatic => crate::polynomial::chebyshev(DEGREE, largest),
             Smoothing::Chebyshev(degree) => crate::polynomial::chebyshev(degree, largest),
             Smoothing::Jacobi(steps) => crate::polynomial::chebyshev(1, largest).repeat(steps),
             Smoothing::GaussSeidel(_) | Smoothing::Ilu(_) => {
