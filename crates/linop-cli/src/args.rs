@@ -28,6 +28,12 @@ pub enum Command {
     Compare(Compare),
     /// Write a matrix as a standard Matrix Market file
     Convert(Convert),
+    /// List the GPUs
+    Devices {
+        /// Run every kernel against the CPU, on each GPU
+        #[arg(long)]
+        self_test: bool,
+    },
 }
 
 #[derive(Args)]
@@ -90,6 +96,10 @@ pub enum Precision {
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Device {
     Cpu,
+    /// The first GPU found; WGPU_BACKEND chooses among vulkan, metal, dx12 and gl
+    Gpu,
+    /// The ranks of mpirun
+    Mpi,
 }
 
 #[derive(Args)]

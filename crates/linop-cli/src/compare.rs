@@ -1,6 +1,7 @@
 //! `linop compare`.
 
 use crate::args::{Compare, Precision};
+use crate::devices::Place;
 use crate::problem::{Files, OWN_RHS};
 use crate::progress::Progress;
 use crate::solve::{Attempt, label};
@@ -70,8 +71,9 @@ fn compare<T: Scalar>(args: &Compare, files: Files) -> Result<(), Failure> {
     for (method, precond) in list {
         problem.x.copy_from_slice(&start);
         let (mut history, limit) = (History::new(), TimeLimit::new(Duration::from_secs(args.time_limit)));
-        let attempt = Attempt::new(
+        let attempt = Attempt::local(
             &args.system.settings(method, precond),
+            &Place::Cpu,
             &mut problem,
             (Progress::new(), (&mut history, limit)),
         );

@@ -2,6 +2,9 @@
 
 mod args;
 mod compare;
+mod devices;
+#[cfg(feature = "mpi")]
+mod distributed;
 mod inspect;
 mod pictures;
 mod problem;
@@ -66,14 +69,19 @@ fn convert(args: &args::Convert) -> linop::Result<()> {
 }
 
 fn run(arguments: Arguments) -> Result<(), Failure> {
+    // Ranks are started one for each core, so each has one thread unless more are asked for.
+    let is_rank = matches!(&arguments.command, Command::Solve(args) if args.device == args::Device::Mpi);
     // This thread joins the pool, so that exactly as many threads work as were asked for.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.unwrap_or(0).into()).use_current_thread();
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(arguments.threads.unwrap_or(is_rank.into()).into())
+        .use_current_thread();
     pool.build_global()
         .map_err(|error| Error::new(Reason::InvalidInput, format!("cannot start the threads: {error}")))?;
     match &arguments.command {
         Command::Solve(args) => solve::run(args),
         Command::Inspect(args) => Ok(inspect::run(args)?),
         Command::Compare(args) => compare::run(args),
+        Command::Devices { self_test } => devices::run(*self_test),
         Command::Convert(args) => Ok(convert(args)?),
     }
 }

@@ -48,6 +48,11 @@ pub struct Problem<T: Scalar> {
 /// The b that is used when none is given. It has a solution whatever the matrix.
 pub const OWN_RHS: &str = "b = A x for x_i = 1 + sin(i)";
 
+/// The x behind that b, from element `first` on.
+pub fn fill_own_solution<T: Scalar>(first: usize, x: &mut [T]) {
+    (first..).zip(x).for_each(|(i, x)| *x = T::lift(1.0 + (i as f64).sin()));
+}
+
 impl Files {
     pub fn open(system: &System) -> Result<Self> {
         system.plot.as_deref().map(check_target).transpose()?;
@@ -78,7 +83,7 @@ impl Files {
             Some(file) => vector(file, system.rhs.as_deref(), rows)?,
             None => {
                 let (mut x, mut b) = (a.domain().zeros()?, a.range().zeros()?);
-                x.iter_mut().enumerate().for_each(|(i, x)| *x = T::lift(1.0 + (i as f64).sin()));
+                fill_own_solution(0, &mut x);
                 a.apply(&x, &mut b).map(|()| b)?
             }
         };

@@ -1,11 +1,12 @@
 //! `linop solve`.
 
 use crate::args::{Precision, Solve};
+use crate::devices::Place;
 use crate::problem::{Files, OWN_RHS, Problem, check_target};
 use crate::progress::Progress;
 use crate::{Failure, pictures, say, with_scalar};
 use linop::monitor::History;
-use linop::{Criterion, Monitor, Report, Result, Scalar, Settings, Space};
+use linop::{Criterion, Monitor, Report, Result, Scalar, Settings};
 use serde_json::json;
 use std::time::Instant;
 
@@ -17,15 +18,25 @@ pub struct Attempt {
 }
 
 impl Attempt {
-    pub fn new<T: Scalar>(settings: &Settings, problem: &mut Problem<T>, mut monitor: impl Monitor) -> Self {
+    /// Times the two halves: building a solver, and running it.
+    pub fn new<V>(build: impl FnOnce() -> Result<V>, run: impl FnOnce(&mut V) -> Result<Report>) -> Self {
         let start = Instant::now();
-        let solver = settings.build(&problem.a);
+        let solver = build();
         let setup = start.elapsed();
         let (result, end) = match solver {
-            Ok(mut solver) => (solver.run(&problem.b, &mut problem.x, &mut monitor), start.elapsed()),
+            Ok(mut solver) => (run(&mut solver), start.elapsed()),
             Err(error) => (Err(error), setup),
         };
         Self { result, setup_seconds: setup.as_secs_f64(), solve_seconds: (end - setup).as_secs_f64() }
+    }
+
+    pub fn local<T: Scalar>(
+        settings: &Settings,
+        place: &Place,
+        problem: &mut Problem<T>,
+        mut monitor: impl Monitor,
+    ) -> Self {
+        Self::new(|| place.build(settings, &problem.a), |solver| solver.run(&problem.b, &mut problem.x, &mut monitor))
     }
 
     /// The report, if the solve began.
@@ -34,29 +45,53 @@ impl Attempt {
     }
 }
 
-pub fn run(args: &Solve) -> Result<(), Failure> {
-    args.settings().check()?;
-    args.output.as_deref().map(check_target).transpose()?;
-    let start = Instant::now();
-    let files = Files::open(&args.system)?;
-    with_scalar!(files.is_complex(), args.system.precision == Precision::F32, solve(args, files, start))
+/// A finished solve, and where it ran.
+pub struct Outcome<T> {
+    pub attempt: Attempt,
+    pub x: Vec<T>,
+    pub history: Option<History>,
+    pub shape: (usize, usize),
+    pub device: String,
+    pub ranks: usize,
+    pub read_seconds: f64,
 }
 
-fn solve<T: Scalar>(args: &Solve, files: Files, start: Instant) -> Result<(), Failure> {
-    let mut problem = files.into_problem::<T>(&args.system)?;
-    let read_seconds = start.elapsed().as_secs_f64();
-    let mut history = args.system.plot.is_some().then(History::new);
-    let attempt = Attempt::new(&args.settings(), &mut problem, (Progress::new(), &mut history));
-    let report = attempt.report();
+/// Refuses what is wrong with the options, and then reads the files.
+pub fn open(args: &Solve) -> Result<Files> {
+    args.settings().check()?;
+    args.output.as_deref().map(check_target).transpose()?;
+    Files::open(&args.system)
+}
 
+pub fn run(args: &Solve) -> Result<(), Failure> {
+    #[cfg(feature = "mpi")]
+    if args.device == crate::args::Device::Mpi {
+        return crate::distributed::run(args);
+    }
+    let (place, start) = (Place::open(args.device)?, Instant::now());
+    let files = open(args)?;
+    with_scalar!(files.is_complex(), args.system.precision == Precision::F32, solve(args, &place, files, start))
+}
+
+fn solve<T: Scalar>(args: &Solve, place: &Place, files: Files, start: Instant) -> Result<(), Failure> {
+    let mut problem = files.into_problem::<T>(&args.system)?;
+    let (read_seconds, shape) = (start.elapsed().as_secs_f64(), (problem.b.len(), problem.x.len()));
+    let mut history = args.system.plot.is_some().then(History::new);
+    let attempt = Attempt::local(&args.settings(), place, &mut problem, (Progress::new(), &mut history));
+    conclude(args, Outcome { attempt, x: problem.x, history, shape, device: place.name(), ranks: 1, read_seconds })
+}
+
+/// Writes x and the plot, and prints the report.
+pub fn conclude<T: Scalar>(args: &Solve, outcome: Outcome<T>) -> Result<(), Failure> {
+    let Outcome { attempt, x, history, shape: (rows, cols), device, ranks, read_seconds } = outcome;
+    let report = attempt.report();
     if let (Some(path), Some(_)) = (&args.output, report) {
-        linop::io::write_vector(path, &problem.x)?;
+        linop::io::write_vector(path, &x)?;
     }
     if let (Some(path), Some(history), Some(report)) = (&args.system.plot, history, report) {
         pictures::convergence(path, &args.system.source.name(), &[(label(report), history)])?;
     }
     let rhs = args.system.rhs.as_ref().map_or(OWN_RHS.into(), |path| format!("b from {}", path.display()));
-    let (rows, cols) = (problem.a.range().dim(), problem.a.domain().dim());
     if args.json {
         let error = attempt.result.as_ref().err();
         say(json!({
@@ -66,8 +101,8 @@ fn solve<T: Scalar>(args: &Solve, files: Files, start: Instant) -> Result<(), Fa
             "advice": error.and_then(|error| error.advice()),
             "method": report.map_or(args.method.name(), Report::method),
             "preconditioner": report.map_or(args.precond.name(), Report::preconditioner),
-            "device": "cpu",
-            "ranks": 1,
+            "device": device,
+            "ranks": ranks,
             "threads": rayon::current_num_threads(),
             "rows": rows,
             "columns": cols,
@@ -82,7 +117,7 @@ fn solve<T: Scalar>(args: &Solve, files: Files, start: Instant) -> Result<(), Fa
     } else {
         say(format!("{}: {rows} x {cols}, {rhs}", args.system.source.name()))?;
         if let Ok(report) = &attempt.result {
-            say(format!("solved by {report}"))?;
+            say(format!("solved on {device} by {report}"))?;
         }
         let (setup, solve) = (attempt.setup_seconds, attempt.solve_seconds);
         say(format!("{read_seconds:.3} s to read, {setup:.3} s to set up, {solve:.3} s to solve"))?;

@@ -51,10 +51,14 @@ pub use linop_direct as direct;
 pub use linop_gallery as gallery;
 pub use linop_io as io;
 pub use linop_krylov as krylov;
+#[cfg(feature = "mpi")]
+pub use linop_mpi as mpi;
 pub use linop_multigrid as multigrid;
 pub use linop_precond as precond;
 pub use linop_sparse as sparse;
 pub use linop_stationary as stationary;
+#[cfg(feature = "gpu")]
+pub use linop_wgpu::{self as gpu, wgpu};
 
 /// The traits, the matrix types, and the solvers and preconditioners that most programs need.
 pub mod prelude {

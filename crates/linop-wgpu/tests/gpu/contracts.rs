@@ -9,7 +9,9 @@ use linop_wgpu::{Context, Dense, Gpu, Real, RedBlack, Sparse, Vector};
 
 tests! { cg<>, minres<>, dense_gmres<>, jacobi_bicgstab<>, chebyshev_cg<>, red_black_cg<>, red_black<> }
 
-struct OnGpu<T>(Context, fn(&Context, &CsrMatrix<T>) -> Box<dyn LinearOperator<Gpu<T>>>)
+type Upload<T> = fn(&Context, &CsrMatrix<T>) -> Box<dyn LinearOperator<Gpu<T>>>;
+
+struct OnGpu<T>(Context, Upload<T>)
 where
     T: Real;
 

@@ -12,19 +12,17 @@ const SAMPLE: usize = 1000;
 
 /// Sums and maxima over the rows of a square matrix.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Facts {
+pub(crate) struct Facts {
     pub(super) is_hermitian: bool,
     /// How far the entries reach from the diagonal; and the same if the corners count as neighbours.
     pub(super) bandwidth: usize,
-    pub(super) cyclic_bandwidth: usize,
+    pub(crate) cyclic_bandwidth: usize,
     /// The rows with a diagonal entry that is positive, that is negative, and that is small beside the others.
     pub(super) positive: usize,
     pub(super) negative: usize,
     pub(super) weak: usize,
     /// The rows that do not sum to zero.
     pub(super) anchored: usize,
-    /// The rows whose diagonal entry is less than the sum of the sizes of the others.
-    pub(super) undominated: usize,
     /// The mean of the row sums over their diagonal entries, which is a Rayleigh quotient of D⁻¹A for a constant.
     pub(super) margin: f64,
     /// ‖A‖∞.
@@ -32,7 +30,7 @@ pub(super) struct Facts {
 }
 
 impl Facts {
-    pub(super) fn of<T: Scalar>(a: &CsrMatrix<T>) -> Result<Self> {
+    pub(crate) fn of<T: Scalar>(a: &CsrMatrix<T>) -> Result<Self> {
         /// A diagonal entry below this fraction of its row is no use to Jacobi's method, ILU(0) or multigrid.
         const WEAK: f64 = 0.02;
 
@@ -55,7 +53,6 @@ impl Facts {
                 negative: usize::from(diagonal.re() < 0.0),
                 weak: usize::from(diagonal.magnitude() <= WEAK * size),
                 anchored: usize::from(sum.magnitude() > 4.0 * T::EPS * size),
-                undominated: usize::from(2.0 * diagonal.magnitude() < (1.0 - 1e-6) * size),
                 margin: if diagonal.is_zero() { 0.0 } else { sum.over(diagonal).re().clamp(-1.0, 1.0) },
                 norm: size,
             }
@@ -69,6 +66,23 @@ impl Facts {
         Ok(Self { is_hermitian: csr::check_hermitian("", a).is_ok(), margin: facts.margin / n.max(1) as f64, ..facts })
     }
 
+    /// Whether the diagonal has one sign, leaving aside the empty rows that a graph's Laplacian may have.
+    pub(super) fn is_signed(&self, n: usize) -> bool {
+        self.positive == n || self.negative == n || (self.anchored == 0 && self.positive.min(self.negative) == 0)
+    }
+
+    /// The one method to use on a device, where there is no factorisation to fall back on.
+    #[cfg(feature = "gpu")]
+    pub(crate) fn device_choice(&self, n: usize) -> (crate::Method, crate::Precond) {
+        use crate::{Method, Precond};
+        let strong = if self.margin >= super::plan::EASY_MARGIN { Precond::Jacobi } else { Precond::Amg };
+        match (self.is_hermitian, self.is_signed(n)) {
+            (true, true) => (Method::Cg, strong),
+            (true, false) => (Method::Minres, Precond::None),
+            (false, _) => (Method::BicgstabL, if self.weak == 0 { Precond::Jacobi } else { Precond::None }),
+        }
+    }
+
     #[inline(always)]
     fn join(self, other: Self) -> Self {
         Self {
@@ -79,7 +93,6 @@ impl Facts {
             negative: self.negative + other.negative,
             weak: self.weak + other.weak,
             anchored: self.anchored + other.anchored,
-            undominated: self.undominated + other.undominated,
             margin: self.margin + other.margin,
             norm: self.norm.max(other.norm),
         }

@@ -1,7 +1,7 @@
 //! The automatic solver.
 
 mod adapters;
-mod facts;
+pub(crate) mod facts;
 mod ladder;
 mod plan;
 mod watch;

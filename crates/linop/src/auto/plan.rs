@@ -37,7 +37,7 @@ const FREE_WORK: f64 = 2e7;
 /// Banded elimination beats the sparse kind, and any iteration, up to this bandwidth.
 const NARROW: usize = 12;
 /// With a smaller Rayleigh quotient than this, CG with Jacobi needs more steps than multigrid costs.
-const EASY_MARGIN: f64 = 0.02;
+pub(super) const EASY_MARGIN: f64 = 0.02;
 /// The steps with Jacobi that cost as much as a solve with multigrid, and those with ILU(0).
 pub(super) const JACOBI_STEPS: usize = 120;
 const ILU_STEPS: usize = 80;
@@ -72,8 +72,7 @@ const LEAST_SQUARES: Rung = Rung { action: Action::LeastSquares, why: "nothing e
 pub(super) fn sparse_square<T>(a: &CsrMatrix<T>, facts: &Facts) -> Vec<Rung> {
     use Method::{Banded, Bicgstab, Cg, Cholesky, Ldlt, Lu, Minres, Tridiagonal};
     let (n, nnz, mut plan) = (a.nrows(), a.nnz(), Vec::new());
-    let is_signed =
-        facts.positive == n || facts.negative == n || (facts.anchored == 0 && facts.positive.min(facts.negative) == 0);
+    let is_signed = facts.is_signed(n);
     let factor = |plan: &mut Vec<Rung>, limit: f64, why: &'static str| {
         if facts.is_hermitian && facts.positive == n {
             plan.push(rung(Action::FactorSparse(Cholesky, limit), why));

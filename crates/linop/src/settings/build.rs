@@ -23,6 +23,8 @@ macro_rules! stopped {
         Box::new($settings.atol.into_iter().fold(solver, |solver, atol| solver.atol(atol)))
     }};
 }
+#[cfg(feature = "gpu")]
+pub(super) use stopped;
 
 impl Settings {
     /// The solver for this operator, borrowed or owned. A sparse matrix is packed for an iteration.
@@ -146,6 +148,7 @@ impl Settings {
         }
         Ok(match self.method {
             Method::Cg => solver!(krylov::Cg::new(a)),
+            Method::SingleReductionCg => solver!(krylov::SingleReductionCg::new(a)),
             Method::Cr => solver!(krylov::Cr::new(a)),
             Method::Minres => solver!(krylov::Minres::new(a)),
             Method::Symmlq => solver!(krylov::Symmlq::new(a)),

@@ -1,6 +1,10 @@
 //! A solver chosen at run time.
 
 mod build;
+#[cfg(feature = "gpu")]
+mod gpu;
+#[cfg(feature = "mpi")]
+mod mpi;
 mod names;
 
 pub use names::{Method, Precond};

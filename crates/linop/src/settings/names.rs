@@ -64,6 +64,7 @@ names! {
     #[default]
     Auto "auto" "[`Auto`](crate::Auto)",
     Cg "cg" "conjugate gradients",
+    SingleReductionCg "single-reduction-cg" "conjugate gradients with one reduction a step",
     Cr "cr" "conjugate residuals",
     Minres "minres" "MINRES",
     Symmlq "symmlq" "SYMMLQ",
@@ -131,6 +132,7 @@ impl Method {
 
     /// Whether the preconditioner must be Hermitian.
     pub(crate) fn is_hermitian(self) -> bool {
-        matches!(self, Self::Cg | Self::Cr | Self::Minres | Self::Symmlq | Self::SteepestDescent | Self::Chebyshev)
+        use Method::*;
+        matches!(self, Cg | SingleReductionCg | Cr | Minres | Symmlq | SteepestDescent | Chebyshev)
     }
 }

@@ -1,0 +1,56 @@
+//! Whole iterative solves, with their set-up.
+
+use criterion::Criterion;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::matrix_free::conjugate_gradient::{CgParams, conjugate_gradient, conjugate_gradient_scratch};
+use faer::matrix_free::{IdentityPrecond, InitialGuessStatus};
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use linop::multigrid::geometric::Gmg;
+use linop::prelude::*;
+use linop_benches::{random, varying};
+
+/// No preconditioner, to a relative residual of 1e-8.
+pub fn cg(criterion: &mut Criterion) {
+    let a = varying(48);
+    let (n, b) = (a.nrows(), random(a.nrows(), 2));
+    let mut group = criterion.benchmark_group("cg");
+    group.bench_function("packed", |bencher| {
+        bencher.iter(|| Cg::new(Packed::new(&a).unwrap()).solve(&b, &mut vec![0.0; n]).unwrap())
+    });
+    group.bench_function("CsrMatrix", |bencher| bencher.iter(|| Cg::new(&a).solve(&b, &mut vec![0.0; n]).unwrap()));
+
+    let theirs = SparseColMatRef::new(
+        SymbolicSparseColMatRef::new_checked(n, n, a.row_offsets(), None, a.col_indices()),
+        a.values(),
+    );
+    let (identity, threads) = (IdentityPrecond { dim: n }, faer::Par::rayon(0));
+    let mut params = CgParams::default();
+    (params.rel_tolerance, params.abs_tolerance, params.initial_guess) = (1e-8, 0.0, InitialGuessStatus::Zero);
+    group.bench_function("faer", |bencher| {
+        bencher.iter(|| {
+            let (mut x, b) = (faer::Mat::<f64>::zeros(n, 1), faer::MatRef::from_column_major_slice(&b, n, 1));
+            let mut scratch = MemBuffer::new(conjugate_gradient_scratch::<f64>(identity, theirs, 1, threads));
+            conjugate_gradient(x.as_mut(), identity, theirs, b, params, |_| {}, threads, MemStack::new(&mut scratch))
+                .unwrap()
+        })
+    });
+}
+
+/// CG with each kind of multigrid on the 3D Poisson problem with a million unknowns.
+pub fn multigrid(criterion: &mut Criterion) {
+    let (matrix, stencil) =
+        (linop::gallery::poisson3d::<f64>(100), linop::stationary::Stencil::poisson([100; 3]).unwrap());
+    let (b, zero) = (random(matrix.nrows(), 1), || vec![0.0; matrix.nrows()]);
+    let mut group = criterion.benchmark_group("multigrid");
+    group.bench_function("algebraic", |bencher| {
+        bencher.iter(|| {
+            Cg::new(Packed::new(&matrix).unwrap())
+                .preconditioner(Amg::new(&matrix).unwrap())
+                .solve(&b, &mut zero())
+                .unwrap()
+        })
+    });
+    group.bench_function("geometric", |bencher| {
+        bencher.iter(|| Cg::new(&stencil).preconditioner(Gmg::new(&stencil).unwrap()).solve(&b, &mut zero()).unwrap())
+    });
+}

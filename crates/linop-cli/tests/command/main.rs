@@ -1,0 +1,133 @@
+//! The command, from outside.
+
+use serde_json::Value;
+use std::path::Path;
+use std::process::Command;
+
+struct Run {
+    status: i32,
+    out: String,
+    err: String,
+}
+
+/// Runs the command in a folder. The words are split at spaces.
+fn linop(folder: &Path, words: &str) -> Run {
+    let output = Command::new(env!("CARGO_BIN_EXE_linop")).current_dir(folder).args(words.split(' ')).output().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    Run { status: output.status.code().unwrap(), out: text(output.stdout), err: text(output.stderr) }
+}
+
+impl Run {
+    fn json(&self) -> Value {
+        serde_json::from_str(&self.out).unwrap_or_else(|_| panic!("{}{}", self.out, self.err))
+    }
+}
+
+/// A folder with [4 1; 1 3] in a.mtx, and with some vectors.
+fn folder() -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, text) in [
+        ("a.mtx", "%%MatrixMarket matrix coordinate real symmetric\n2 2 3\n1 1 4\n2 1 1\n2 2 3\n"),
+        ("bad.mtx", "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 4\n3 1 1\n"),
+        ("b.txt", "6\n7\n"),
+        ("long.txt", "6\n7\n8\n"),
+        ("complex.mtx", "%%MatrixMarket matrix array complex general\n2 1\n0 6\n0 7\n"),
+    ] {
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
+    folder
+}
+
+#[test]
+fn a_solve_writes_x_and_reports_in_json() {
+    let folder = folder();
+    let run =
+        linop(folder.path(), "solve a.mtx --rhs b.txt --method cg --precond jacobi --threads 1 --output x.mtx --json");
+    let (report, x) = (run.json(), linop::io::read_vector::<f64>(folder.path().join("x.mtx")).unwrap());
+    assert!(run.status == 0 && run.err.is_empty() && (x[0] - 1.0).hypot(x[1] - 2.0) < 1e-12);
+    assert!(
+        report["solved"] == true
+            && report["method"] == "cg"
+            && report["preconditioner"] == "jacobi"
+            && report["iterations"] == 2
+    );
+    for key in ["relative_residual", "read_seconds", "setup_seconds", "solve_seconds", "ranks"] {
+        assert!(report[key].is_number(), "{key}");
+    }
+}
+
+#[test]
+fn a_complex_b_makes_the_arithmetic_complex() {
+    let folder = folder();
+    assert_eq!(linop(folder.path(), "solve a.mtx --rhs complex.mtx --precision f32 --output x.mtx").status, 0);
+    let x = linop::io::read_vector::<linop::Complex<f64>>(folder.path().join("x.mtx")).unwrap();
+    assert!((x[1] - linop::Complex::new(0.0, 2.0)).norm() < 1e-5);
+}
+
+#[test]
+fn an_unsolved_system_has_status_1_and_keeps_its_iterate() {
+    let folder = folder();
+    let run = linop(folder.path(), "solve a.mtx --rhs b.txt --method jacobi --max-iter 1 --output x.mtx --json");
+    assert!(run.status == 1 && run.json()["reason"] == "iteration limit" && run.err.contains("raise the limit"));
+    assert_eq!(linop::io::read_vector::<f64>(folder.path().join("x.mtx")).unwrap()[0], 1.5);
+    let run = linop(folder.path(), "solve --gallery convection3d:3 --method cholesky --json");
+    assert!(run.status == 1 && run.json()["solved"] == false && run.err.contains("not symmetric"));
+}
+
+#[test]
+fn bad_input_has_status_2_and_names_the_cause() {
+    let folder = folder();
+    for (words, cause) in [
+        ("solve bad.mtx", "line 4"),
+        ("solve missing.mtx", "missing.mtx"),
+        ("solve a.mtx --rhs long.txt", "long.txt has 3 values"),
+        ("solve a.mtx --rtol -1", "not negative"),
+        ("solve a.mtx --method sor --omega 2.5", "omega is 2.5"),
+        ("solve a.mtx --precond amg", "takes no preconditioner"),
+        ("solve a.mtx --output nowhere/x.mtx", "folder does not exist"),
+        ("solve --gallery poisson3d:99999999", "memory"),
+        ("solve a.mtx --threads 0", "--threads"),
+    ] {
+        let run = linop(folder.path(), &format!("{words} --json"));
+        assert!(run.status == 2 && run.out.is_empty() && run.err.contains(cause), "{words}: {}", run.err);
+    }
+}
+
+#[test]
+fn convert_writes_what_reads_back() {
+    let folder = folder();
+    assert_eq!(linop(folder.path(), "convert --gallery poisson2d:4 --output p.mtx.gz").status, 0);
+    assert_eq!(linop::io::read_sparse::<f64>(folder.path().join("p.mtx.gz")).unwrap(), linop::gallery::poisson2d(4));
+}
+
+#[test]
+fn inspect_and_compare_describe_the_model_problem() {
+    let folder = folder();
+    let report = linop(folder.path(), "inspect --gallery poisson2d:7 --json").json();
+    assert!(report["entries"] == 217 && report["m_matrix"] == true);
+    assert!((report["jacobi"]["radius"].as_f64().unwrap() - (std::f64::consts::PI / 8.0).cos()).abs() < 1e-4);
+    let run = linop(folder.path(), "compare --gallery poisson2d:7 --plot plot.svg");
+    assert!(run.status == 0 && run.out.lines().filter(|line| line.contains("solved")).count() >= 10, "{}", run.out);
+    assert!(std::fs::read_to_string(folder.path().join("plot.svg")).unwrap().contains("cg + ic0"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_name_stays_text_in_every_format() {
+    let (folder, name) = (folder(), "<b>&\"\\\u{1}.mtx");
+    std::fs::rename(folder.path().join("a.mtx"), folder.path().join(name)).unwrap();
+    assert_eq!(
+        linop(folder.path(), &format!("inspect {name} --json --spy spy.svg --graph graph.dot")).json()["name"],
+        name
+    );
+    assert_eq!(linop(folder.path(), &format!("solve {name} --method cg --plot plot.svg")).status, 0);
+    let read = |file: &str| std::fs::read_to_string(folder.path().join(file)).unwrap();
+    assert!(
+        [read("spy.svg"), read("plot.svg")]
+            .iter()
+            .all(|svg| svg.contains("&lt;b&gt;&amp;&quot;") && !svg.contains('\u{1}'))
+    );
+    assert!(
+        read("graph.dot").contains("label=\"<b>&amp;\\\"\\\\\u{fffd}.mtx\";") && read("graph.dot").contains("0 -- 1;")
+    );
+}

@@ -1,0 +1,58 @@
+//! From settings to a solver on the GPU.
+
+use super::build::stopped;
+use super::{Method, Precond, Settings};
+use crate::auto::facts::Facts;
+use linop_core::internal::{StopRule, check_square, shape};
+use linop_core::{CsrMatrix, Error, HasEntries, Host, Identity, Preconditioner, Reason, Result, Scalar, Solver};
+use linop_stationary::{ChebyshevPolynomial, Jacobi};
+use linop_wgpu::{Amg, Context, DeviceSolver, Gpu, Offload, Real, RedBlack, Sparse, Tridiagonal};
+
+impl Settings {
+    /// A solver for this host matrix that iterates on the GPU, through an [`Offload`].
+    ///
+    /// The methods are the Krylov ones, `richardson`, `chebyshev`, `jacobi`, `red-black` and `tridiagonal`; the
+    /// preconditioners `jacobi`, `chebyshev` and `amg`. `auto` picks one of those from the matrix, and tries no other.
+    pub fn build_on_gpu<'a, T: Scalar>(
+        &self,
+        context: &Context,
+        a: impl HasEntries<Host<T>> + 'a,
+    ) -> Result<Box<dyn Solver<Host<T>> + 'a>> {
+        self.check()?;
+        check_square("a solve on the GPU", shape(&a))?;
+        let mut recipe = self.clone().with_stop(StopRule { rtol: Some(0.0), atol: None, ..self.stop() });
+        if self.method == Method::Auto {
+            let facts = Facts::of(&*a.to_entries()?.into_csr()?)?;
+            let is_tridiagonal = facts.cyclic_bandwidth <= 1;
+            (recipe.method, recipe.precond) =
+                if is_tridiagonal { (Method::Tridiagonal, Precond::None) } else { facts.device_choice(shape(&a).0) };
+        }
+        Ok(stopped!(self, Offload::new(context, a, &Recipe(recipe))?, max_iter))
+    }
+}
+
+struct Recipe(Settings);
+
+impl DeviceSolver for Recipe {
+    fn build<T: Real>(&self, context: &Context, matrix: &CsrMatrix<T>) -> Result<Box<dyn Solver<Gpu<T>>>> {
+        let (settings, a) = (&self.0, Sparse::new(context, matrix)?);
+        let jacobi = || Jacobi::new(&a)?.omega(settings.damping());
+        let m: Box<dyn Preconditioner<Gpu<T>>> = match (settings.method, settings.precond) {
+            (Method::Tridiagonal, _) => return Ok(stopped!(settings, Tridiagonal::new(a)?, max_iter)),
+            (Method::RedBlack, _) => {
+                return Ok(stopped!(settings, RedBlack::new(a)?.omega(settings.damping()), max_iter));
+            }
+            (Method::Jacobi, _) => return jacobi().map(|m| settings.relaxation(Box::new(a), Box::new(m))),
+            (_, Precond::None) => Box::new(Identity),
+            (_, Precond::Jacobi) => Box::new(jacobi()?),
+            (_, Precond::Chebyshev) => Box::new(ChebyshevPolynomial::new(Sparse::new(context, matrix)?)?),
+            (_, Precond::Amg) => Box::new(Amg::new(context, matrix)?),
+            (_, other) => {
+                let error =
+                    Error::new(Reason::Unsupported, format!("the preconditioner {other} does not run on the GPU"));
+                return Err(error.with_advice("use jacobi, chebyshev or amg"));
+            }
+        };
+        settings.iteration(Box::new(a), m, Vec::new())
+    }
+}

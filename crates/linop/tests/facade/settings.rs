@@ -1,0 +1,83 @@
+//! Solvers chosen at run time.
+
+use linop::prelude::*;
+use linop::{Method, Precond};
+use linop_conformance::{known_solution, product, relative_residual};
+
+fn solve(settings: &Settings, a: &CsrMatrix<f64>) -> Report {
+    let (b, mut x) = (product(a, &known_solution(a.nrows())), vec![0.0; a.nrows()]);
+    let mut solver = settings.build(a.clone()).unwrap();
+    let report = solver.solve(&b, &mut x).unwrap();
+    assert!(relative_residual(a, &x, &b) <= 1e-10, "{report}");
+    solver.update(&(a * 2.0), Refresh::All).unwrap();
+    solver.solve(&b, &mut x).unwrap();
+    assert!(relative_residual(&(a * 2.0), &x, &b) <= 1e-10, "{report}, after an update");
+    report
+}
+
+#[test]
+fn every_name_builds_the_solver_of_that_name() {
+    let a = linop::gallery::lattice([40], 1.0);
+    for method in Method::all().filter(|&method| method != Method::Auto) {
+        assert_eq!(solve(&Settings::new(method).rtol(1e-10), &a).method(), method.name());
+    }
+    for precond in Precond::all() {
+        assert_eq!(
+            solve(&Settings::new(Method::Cg).preconditioner(precond).rtol(1e-10), &a).preconditioner(),
+            precond.name()
+        );
+    }
+}
+
+fn everything() -> Settings {
+    Settings::new(Method::Gmres)
+        .preconditioner(Precond::Ssor)
+        .rtol(1e-10)
+        .atol(0.0)
+        .max_iter(500)
+        .restart(50)
+        .omega(1.25)
+}
+
+#[test]
+fn text_round_trips() {
+    assert_eq!(
+        "method=GMRES, precond=ssor rtol=1e-10 atol=0\nmax-iter=500 restart=50 omega=1.25".parse::<Settings>().unwrap(),
+        everything()
+    );
+    assert_eq!(everything().to_string().parse::<Settings>().unwrap(), everything());
+    assert_eq!("".parse::<Settings>().unwrap(), Settings::new(Method::Auto));
+}
+
+/// Users keep this text in their files, so it must stay readable.
+#[cfg(feature = "serde")]
+#[test]
+fn the_stored_form_is_fixed() {
+    let text =
+        r#"{"method":"gmres","precond":"ssor","rtol":1e-10,"atol":0.0,"max-iter":500,"restart":50,"omega":1.25}"#;
+    assert_eq!(serde_json::to_string(&everything()).unwrap(), text);
+    assert_eq!(serde_json::from_str::<Settings>(text).unwrap(), everything());
+    assert_eq!(serde_json::from_str::<Settings>("{}").unwrap(), Settings::default());
+    assert!(serde_json::from_str::<Settings>(r#"{"rtoll":1}"#).is_err());
+}
+
+#[test]
+fn a_setting_that_is_wrong_or_would_be_ignored_is_an_error() {
+    for (text, words) in [
+        ("method=gauss", "use one of auto, cg"),
+        ("tol=1", "no setting \"tol\""),
+        ("cg", "key=value"),
+        ("rtol=1,5", "\"5\""),
+        ("rtol=1 rtol=2", "twice"),
+        ("rtol=NaN", "rtol is NaN"),
+        ("max-iter=-1", "whole number"),
+        ("precond=amg", "takes no preconditioner"),
+        ("method=cg restart=5", "no restart"),
+        ("method=gmres restart=0", "at least 1"),
+        ("method=cg omega=1", "no relaxation factor"),
+        ("method=sor omega=2", "omega is 2"),
+    ] {
+        let error = text.parse::<Settings>().unwrap_err();
+        assert!(error.reason() == Reason::InvalidInput && error.to_string().contains(words), "{error}");
+    }
+}
