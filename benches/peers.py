@@ -3,12 +3,15 @@
 
     peers.py reader [FILE]   the Matrix Market reader against SciPy's mmread, and how it scales
     peers.py gauss-seidel    a sweep against PyAMG's
+    peers.py mpi             CG on two ranks against PETSc's, with Jacobi and with multigrid
 
-Needs NumPy, SciPy and PyAMG, and `cargo build --release -p linop-cli -p linop-benches`.
+Needs NumPy, SciPy and PyAMG; for mpi, Debian's python3-petsc4py-real and python3-scipy; and
+`cargo build --release -p linop-cli -p linop-benches --features linop-cli/mpi`.
 """
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -21,7 +24,6 @@ import numpy as np
 from scipy.io import mmread
 
 LINOP = "target/release/linop"
-ROUNDS = 5
 
 
 def gallery(folder: Path, name: str) -> Path:
@@ -40,8 +42,8 @@ def read(path: Path) -> tuple[float, float]:
         return report["read_seconds"], os.wait4(process.pid, 0)[2].ru_maxrss / 1e3
 
 
-def race(name: str, ours: Callable[[], float], theirs: Callable[[], float]) -> None:
-    times = [(ours(), theirs()) for _ in range(ROUNDS)]
+def race(name: str, ours: Callable[[], float], theirs: Callable[[], float], rounds: int = 5) -> None:
+    times = [(ours(), theirs()) for _ in range(rounds)]
     own, peer = (min(side) for side in zip(*times, strict=True))
     print(f"{name}: {peer / own:.2f}x, {own * 1e3:.1f} ms against {peer * 1e3:.1f} ms")
 
@@ -71,8 +73,24 @@ def gauss_seidel(folder: Path) -> None:
         race(name, partial(ours, path), partial(theirs, run))
 
 
+def mpi(_: Path) -> None:
+    mpirun = shlex.split("mpirun --allow-run-as-root --mca btl self,vader --mca oob_tcp_if_include lo -n 2")
+    module = next(Path("/usr/lib/petscdir").glob("*/*real/lib/python3/dist-packages"))
+    env = os.environ | {"PYTHONPATH": str(module), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+    def seconds(*command: str) -> float:
+        report = json.loads(subprocess.check_output([*mpirun, *command], env=env))
+        assert report["relative_residual"] <= 2e-8
+        return float(report["setup_seconds"] + report["solve_seconds"])
+
+    ours = f"{LINOP} solve --gallery poisson3d:100 --device mpi --json --method cg --precond".split()
+    theirs = ["/usr/bin/python3", str(Path(__file__).with_name("petsc_poisson.py")), "100"]
+    for own, peer in (("jacobi", "jacobi"), ("amg", "gamg")):
+        race(f"{own} against {peer}", partial(seconds, *ours, own), partial(seconds, *theirs, peer), rounds=3)
+
+
 if __name__ == "__main__":
-    suites: dict[str, Callable[..., None]] = {"reader": reader, "gauss-seidel": gauss_seidel}
+    suites: dict[str, Callable[..., None]] = {"reader": reader, "gauss-seidel": gauss_seidel, "mpi": mpi}
     if len(sys.argv) < 2 or sys.argv[1] not in suites:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:

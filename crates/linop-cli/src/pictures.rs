@@ -63,7 +63,12 @@ pub fn convergence(path: &Path, name: &str, curves: &[(String, History)]) -> Res
             .y_desc("relative residual")
             .y_label_formatter(&power)
             .y_labels((high - low).min(15.0) as usize + 1);
-        mesh.max_light_lines(0).bold_line_style(BLACK.mix(0.1)).label_style((FONT, 16)).draw()?;
+        // With no light lines at all, plotters searches for their spacing for ever.
+        mesh.max_light_lines(1)
+            .light_line_style(TRANSPARENT)
+            .bold_line_style(BLACK.mix(0.1))
+            .label_style((FONT, 16))
+            .draw()?;
         for (k, (label, history)) in curves.iter().enumerate() {
             let [_, red, green, blue] = COLORS[k % COLORS.len()].to_be_bytes();
             let (style, y) = (RGBColor(red, green, blue).stroke_width(2), 60 + 24 * k as i32);

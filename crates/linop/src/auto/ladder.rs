@@ -127,8 +127,9 @@ impl<'a, T: Scalar> Ladder<'a, T> {
                 self.settings(Method::Fgmres).iteration(Box::new(self.a.clone()), m, Vec::new()).map(Some)
             }
             Action::LeastSquares => {
-                // Without the factorisation LSMR is slower, and no less right.
-                let start = sparse()?.and_then(|a| Tikhonov::new(&a, T::EPS.powf(0.4), self.memory_limit).ok());
+                // Rounding adds ε/λ² of the residual to x along the null space, so λ cannot be small here. Without the
+                // factorisation LSMR is slower, and no less right.
+                let start = sparse()?.and_then(|a| Tikhonov::new(&a, T::EPS.powf(0.3), self.memory_limit).ok());
                 let lsmr =
                     self.settings(Method::Lsmr).iteration(Box::new(self.a.clone()), Box::new(Identity), Vec::new())?;
                 let scratch = [a.range().zeros()?, a.domain().zeros()?];

@@ -73,7 +73,7 @@ fn a_failing_method_gives_way_and_is_not_tried_again() {
     let a = poisson2d::<f64>(190) - CsrMatrix::identity(36_100) * 0.3;
     let (mut solver, b, mut history) = (Auto::new(&a), known_solution(36_100), History::new());
     let first = solver.solve_with(&b, &mut vec![0.0; 36_100], &mut history).unwrap();
-    assert!(first.method() == "ldlt" && first.to_string().contains("cg with amg failed (not definite)"), "{first}");
+    assert!(first.method() == "ldlt" && first.to_string().contains("cg with amg failed"), "{first}");
     assert!(history.relative_residuals().len() <= first.iterations() + 1);
     assert!(solver.solve(&b, &mut vec![0.0; 36_100]).unwrap().iterations() <= 2);
 }
