@@ -2,8 +2,8 @@
 
 use criterion::Criterion;
 use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::matrix_free::IdentityPrecond;
 use faer::matrix_free::conjugate_gradient::{CgParams, conjugate_gradient, conjugate_gradient_scratch};
-use faer::matrix_free::{IdentityPrecond, InitialGuessStatus};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use linop::multigrid::geometric::Gmg;
 use linop::prelude::*;
@@ -25,14 +25,19 @@ pub fn cg(criterion: &mut Criterion) {
     );
     let (identity, threads) = (IdentityPrecond { dim: n }, faer::Par::rayon(0));
     let mut params = CgParams::default();
-    (params.rel_tolerance, params.abs_tolerance, params.initial_guess) = (1e-8, 0.0, InitialGuessStatus::Zero);
+    // `InitialGuessStatus::Zero` would save a product, but faer 0.24 then leaves the first residual unset.
+    params.rel_tolerance = 1e-8;
+    let solve = || {
+        let (mut x, b) = (faer::Mat::<f64>::zeros(n, 1), faer::MatRef::from_column_major_slice(&b, n, 1));
+        let mut scratch = MemBuffer::new(conjugate_gradient_scratch::<f64>(identity, theirs, 1, threads));
+        conjugate_gradient(x.as_mut(), identity, theirs, b, params, |_| {}, threads, MemStack::new(&mut scratch))
+            .unwrap();
+        x
+    };
     group.bench_function("faer", |bencher| {
-        bencher.iter(|| {
-            let (mut x, b) = (faer::Mat::<f64>::zeros(n, 1), faer::MatRef::from_column_major_slice(&b, n, 1));
-            let mut scratch = MemBuffer::new(conjugate_gradient_scratch::<f64>(identity, theirs, 1, threads));
-            conjugate_gradient(x.as_mut(), identity, theirs, b, params, |_| {}, threads, MemStack::new(&mut scratch))
-                .unwrap()
-        })
+        let (x, b) = (DVector::from_column_slice(solve().col_as_slice(0)), DVector::from_column_slice(&b));
+        assert!((&a * x - &b).norm() <= 2e-8 * b.norm());
+        bencher.iter(solve)
     });
 }
 
