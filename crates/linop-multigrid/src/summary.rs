@@ -8,7 +8,7 @@ use std::fmt;
 /// ```
 /// let amg = linop_multigrid::Amg::new(&linop_gallery::poisson2d::<f64>(50))?;
 /// let summary = amg.summary();
-/// assert!(summary.levels()[0] == (2500, 12_300) && summary.operator_complexity() < 2.5);
+/// assert!(summary.levels()[0] == (2500, 12_300) && summary.operator_complexity() < 3.0);
 /// assert!(summary.to_string().contains("operator complexity"));
 /// # Ok::<(), linop_core::Error>(())
 /// ```

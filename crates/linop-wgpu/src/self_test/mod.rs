@@ -62,6 +62,7 @@ fn in_precision<T: Real>(context: &Context) -> Vec<Check> {
         add(&format!("{kind} 2D stencil and red-black sweep"), operators::grid::<T, 2>(context, [33, 20], varying));
         add(&format!("{kind} 3D stencil and red-black sweep"), operators::grid::<T, 3>(context, [9, 8, 7], varying));
     }
+    add("multigrid transfers", operators::cycle::<T>(context));
     for (kind, cyclic) in [("", false), ("cyclic ", true)] {
         let case = |layout, algorithm, dominant| Case { layout, algorithm, cyclic, dominant };
         for (name, case) in [

@@ -1,9 +1,10 @@
 //! The products and the sweeps.
 
 use super::{compare, random};
-use crate::{Context, Dense, Gpu, Real, RedBlack, Sparse, Stencil, Vector, Wgsl};
+use crate::{Context, Dense, Gmg, Gpu, Real, RedBlack, Sparse, Stencil, Vector, Wgsl};
 use linop_core::internal::{csr, uniform};
 use linop_core::{CsrMatrix, DMatrix, HasAdjoint, HasEntries, Host, LinearOperator, Preconditioner, Result, Space};
+use linop_multigrid::geometric::Gmg as HostGmg;
 use linop_sparse::coloring::Coloring;
 use linop_sparse::ordering::Graph;
 use linop_stationary::Stencil as HostStencil;
@@ -104,4 +105,15 @@ pub fn grid<T: Real, const D: usize>(context: &Context, sides: [usize; D], varyi
         sides.iter().fold((0, i as usize), |(sum, rest), side| (sum + rest % side, rest / side)).0 % 2
     });
     sweeps(context, RedBlack::on_grid(device)?, &a, &order)
+}
+
+/// A cycle of geometric multigrid, whose transfers no other check runs. The matrix is well conditioned, so that the
+/// cycle's rounding errors are no larger than one kernel's.
+pub fn cycle<T: Real>(context: &Context) -> Result<()> {
+    let a = HostStencil::constant([18, 17, 20], T::lift(6.5), [[-T::one(); 2]; 3])?;
+    let (r, mut expected) = (random::<T>(1, a.domain().dim()), a.domain().zeros()?);
+    HostGmg::new(&a)?.apply(&r, &mut expected)?;
+    let mut z = Vector::zeros(context, r.len())?;
+    Gmg::new(context, &a)?.apply(&Vector::new(context, &r)?, &mut z)?;
+    compare("the cycle's result", &z.to_vec()?, &expected)
 }
