@@ -24,9 +24,8 @@ pub fn cg(criterion: &mut Criterion) {
         a.values(),
     );
     let (identity, threads) = (IdentityPrecond { dim: n }, faer::Par::rayon(0));
-    let mut params = CgParams::default();
     // `InitialGuessStatus::Zero` would save a product, but faer 0.24 then leaves the first residual unset.
-    params.rel_tolerance = 1e-8;
+    let params = CgParams { rel_tolerance: 1e-8, ..CgParams::default() };
     let solve = || {
         let (mut x, b) = (faer::Mat::<f64>::zeros(n, 1), faer::MatRef::from_column_major_slice(&b, n, 1));
         let mut scratch = MemBuffer::new(conjugate_gradient_scratch::<f64>(identity, theirs, 1, threads));
