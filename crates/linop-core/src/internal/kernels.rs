@@ -15,17 +15,57 @@ pub fn simd<R>(f: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(f)
 }
 
+/// Multiplies and adds in one instruction if the code is being compiled for a processor that has it. Elsewhere
+/// `mul_add` would be a slow call.
+#[derive(Clone, Copy)]
+pub struct Fma(bool);
+
+impl Fma {
+    /// ab + c.
+    #[inline(always)]
+    pub fn of<T: Scalar>(self, a: T, b: T, c: T) -> T {
+        if self.0 && !T::IS_COMPLEX { a.mul_add(b, c) } else { a * b + c }
+    }
+}
+
+/// As [`simd`], for code that is bound by its count of instructions.
+#[inline(always)]
+pub fn simd_fma<R>(f: impl FnOnce(Fma) -> R) -> R {
+    struct Call<F>(F);
+
+    impl<R, F: FnOnce(Fma) -> R> pulp::WithSimd for Call<F> {
+        type Output = R;
+
+        #[inline(always)]
+        fn with_simd<S: pulp::Simd>(self, _: S) -> R {
+            self.0(Fma(!S::IS_SCALAR && cfg!(any(target_arch = "x86_64", target_arch = "aarch64"))))
+        }
+    }
+    pulp::Arch::new().dispatch(Call(f))
+}
+
 /// Asks for the cache line of an element, which need not exist.
 #[inline(always)]
 pub fn prefetch<T>(items: &[T], index: usize) {
+    fetch::<true, T>(items.as_ptr().wrapping_add(index));
+}
+
+/// Asks for an address, which need not be valid, and which is too far ahead to be kept in the first cache.
+#[inline(always)]
+pub fn prefetch_far<T>(address: *const T) {
+    fetch::<false, T>(address);
+}
+
+#[inline(always)]
+fn fetch<const NEAR: bool, T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch cannot fault, and every x86-64 processor has it.
     unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(index).cast());
+        use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1, _mm_prefetch};
+        if NEAR { _mm_prefetch::<_MM_HINT_T0>(address.cast()) } else { _mm_prefetch::<_MM_HINT_T1>(address.cast()) }
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = (items, index);
+    let _ = address;
 }
 
 /// yᵢ = f(i, yᵢ). Eight are computed before any is stored, so the compiler uses SIMD without having to prove, or

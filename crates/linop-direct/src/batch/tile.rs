@@ -76,18 +76,13 @@ impl<T: Scalar> Lanes<T> {
     /// stream, and overlaps with the divisions.
     #[inline(always)]
     pub fn prefetch<const W: usize>(self, row: usize, unknowns: usize) {
-        #[cfg(target_arch = "x86_64")]
         if self.stride == 1 && (unknowns..unknowns + ROWS).contains(&self.system_stride) {
-            use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
             const LINE: usize = 64;
-            let start = self.at(W, row * W).cast::<i8>();
+            let start = self.at(W, row * W).cast::<u8>();
             for line in 0..ROWS * W * size_of::<T>() / LINE {
-                // SAFETY: a prefetch may name any address.
-                unsafe { _mm_prefetch::<_MM_HINT_T1>(start.wrapping_add(line * LINE)) };
+                linop_core::internal::kernels::prefetch_far(start.wrapping_add(line * LINE));
             }
         }
-        #[cfg(not(target_arch = "x86_64"))]
-        let _ = (row, unknowns);
     }
 }
 
