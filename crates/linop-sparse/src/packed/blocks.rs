@@ -28,7 +28,14 @@ fn block_columns<T>(a: &CsrMatrix<T>, size: usize, block_row: usize, found: &mut
         let columns = csr::row(a, i).0;
         if columns != previous {
             is_sorted = found.is_empty();
-            found.extend(columns.iter().map(|&j| j as u32 / size as u32));
+            // One division for each block is much faster than one for each entry.
+            let mut end = 0;
+            for &j in columns {
+                if j >= end {
+                    found.push(j as u32 / size as u32);
+                    end = (found[found.len() - 1] as usize + 1) * size;
+                }
+            }
         }
         previous = columns;
     }
@@ -85,6 +92,12 @@ impl<T: Scalar> Blocks<T> {
                 columns.copy_from_slice(&found);
                 for lane in 0..size {
                     let ((row_columns, row_values), mut k) = (csr::row(a, block_row * size + lane), 0);
+                    if row_values.len() * size == values.len() {
+                        // The row fills its blocks, so its entries are in their order.
+                        let places = values.chunks_exact_mut(size).zip(row_values);
+                        places.for_each(|(column, &value)| column[lane] = convert(value, factor));
+                        continue;
+                    }
                     for (&j, &value) in row_columns.iter().zip(row_values) {
                         while (found[k] as usize + 1) * size <= j {
                             k += 1;
@@ -101,16 +114,17 @@ impl<T: Scalar> Blocks<T> {
     fn multiply_sized<const B: usize>(&self, first: usize, x: &[T], y: &mut [T]) {
         assert_eq!(x.len(), self.cols);
         let (x, blocks) = (x.as_chunks::<B>().0, self.values.as_chunks::<B>().0.as_chunks::<B>().0);
-        kernels::simd(
+        kernels::simd_fma(
             #[inline(always)]
-            || {
+            |fma| {
                 for (y, ends) in y.as_chunks_mut::<B>().0.iter_mut().zip(self.offsets[first / B..].windows(2)) {
                     let mut sums = [T::zero(); B];
                     for (&j, block) in self.columns[ends[0]..ends[1]].iter().zip(&blocks[ends[0]..ends[1]]) {
                         // SAFETY: a block column is below the number of columns over B.
                         let x = unsafe { x.get_unchecked(j as usize) };
                         for lane in 0..B {
-                            sums[lane] += (1..B).fold(block[0][lane] * x[0], |sum, k| sum + block[k][lane] * x[k]);
+                            sums[lane] +=
+                                (1..B).fold(block[0][lane] * x[0], |sum, k| fma.of(block[k][lane], x[k], sum));
                         }
                     }
                     *y = sums;

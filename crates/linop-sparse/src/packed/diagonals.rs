@@ -5,6 +5,7 @@
 //! in the cache, and the lower diagonals of a symmetric matrix point into the upper ones, which were read just before.
 
 use super::{Storage, convert};
+use linop_core::internal::kernels::Fma;
 use linop_core::internal::parallel::{Shared, tasks};
 use linop_core::internal::{csr, kernels, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
@@ -20,6 +21,10 @@ const BAND: usize = 512;
 const GROUP: usize = 7;
 /// The gap between neighbours in the pool, without which all the streams would fall into one set of the cache.
 const SKEW: usize = 24;
+/// A larger pool is unlikely to stay in the cache, and is fetched this many values ahead. The processor's own
+/// prefetching is about 8% slower with so many streams.
+const CACHED_BYTES: usize = 16 << 20;
+const AHEAD: usize = 256;
 /// A diagonal is kept as distinct stretches if that saves this factor, which is more than mirroring could.
 const WORTH_SHARING: usize = 3;
 
@@ -31,14 +36,24 @@ pub(super) struct Diagonals<T> {
     pool: Vec<T>,
 }
 
+/// Whether row i has an entry on each of these diagonals and on no other, as most rows of a grid have.
+#[inline(always)]
+fn is_full(i: usize, columns: &[usize], offsets: &[isize]) -> bool {
+    columns.len() == offsets.len()
+        && columns.iter().zip(offsets).fold(0, |any, (&j, &offset)| any | (j ^ i.wrapping_add_signed(offset))) == 0
+}
+
 /// The sorted offsets j − i of the entries, unless there are more than `most` of them.
 pub(super) fn offsets<T: Scalar>(a: &CsrMatrix<T>, most: usize) -> Option<Vec<isize>> {
     let too_many = AtomicBool::new(false);
     let parts = csr::split_rows::<()>(a.nrows(), a.nnz()).map(|at| {
         let mut found: Vec<isize> = Vec::new();
         for i in at.take_while(|_| !too_many.load(Relaxed)) {
-            let mut k = 0;
-            for &j in csr::row(a, i).0 {
+            let (columns, mut k) = (csr::row(a, i).0, 0);
+            if is_full(i, columns, &found) {
+                continue;
+            }
+            for &j in columns {
                 let offset = j.wrapping_sub(i) as isize;
                 while found.get(k).is_some_and(|&known| known < offset) {
                     k += 1;
@@ -90,13 +105,18 @@ impl<T: Scalar> Diagonals<T> {
         let stray = csr::split_rows::<T>(rows, a.nnz()).find(|mut at| {
             at.find(|&i| {
                 let ((columns, values), mut k) = (csr::row(a, i), 0);
+                // SAFETY: diagonal k exists, i is below the stride, and only this part has row i.
+                let put = |k: usize, value: U| unsafe { *shared.as_ptr().add(k * stride + i) = convert(value, factor) };
+                if is_full(i, columns, offsets) {
+                    values.iter().enumerate().for_each(|(k, &value)| put(k, value));
+                    return false;
+                }
                 columns.iter().zip(values).any(|(&j, &value)| {
                     let Some(skipped) = offsets[k..].iter().position(|&o| o == j.wrapping_sub(i) as isize) else {
                         return true;
                     };
                     k += skipped + 1;
-                    // SAFETY: diagonal k − 1 exists, i is below the stride, and only this part has row i.
-                    unsafe { *shared.as_ptr().add((k - 1) * stride + i) = convert(value, factor) };
+                    put(k - 1, value);
                     false
                 })
             })
@@ -166,32 +186,40 @@ impl<T: Scalar> Diagonals<T> {
     }
 }
 
-/// y = Σ vₖxₖ element by element, added to the old y unless `fresh`.
-fn accumulate<T: Scalar>(terms: &[(&[T], &[T])], fresh: bool, y: &mut [T]) {
+/// y = Σ vₖxₖ element by element, added to the old y unless `fresh`. If `is_far`, the values come from memory.
+fn accumulate<T: Scalar>(terms: &[(&[T], &[T])], fresh: bool, is_far: bool, y: &mut [T]) {
     #[inline(always)]
-    fn pass<T: Scalar, const K: usize>(terms: &[(&[T], &[T])], fresh: bool, y: &mut [T]) {
+    fn pass<T: Scalar, const K: usize>(fma: Fma, terms: &[(&[T], &[T])], [fresh, is_far]: [bool; 2], y: &mut [T]) {
         let terms: [_; K] = std::array::from_fn(|k| (&terms[k].0[..y.len()], &terms[k].1[..y.len()]));
-        // SAFETY: every slice was cut to the length of y.
-        let term = |k: usize, i: usize| unsafe { *terms[k].0.get_unchecked(i) * *terms[k].1.get_unchecked(i) };
-        let sum = |i: usize| (1..K).fold(term(0, i), |sum, k| sum + term(k, i));
         kernels::for_each_lane(
             y,
             #[inline(always)]
-            |i, old| if fresh { sum(i) } else { old + sum(i) },
+            |i, old| {
+                if is_far && i.is_multiple_of(8) {
+                    terms.iter().for_each(|(values, _)| kernels::prefetch_far(values.as_ptr().wrapping_add(i + AHEAD)));
+                }
+                let mut sum = if fresh { T::zero() } else { old };
+                for (values, x) in terms {
+                    // SAFETY: every slice was cut to the length of y.
+                    sum = unsafe { fma.of(*values.get_unchecked(i), *x.get_unchecked(i), sum) };
+                }
+                sum
+            },
         );
     }
-    kernels::simd(
+    let how = [fresh, is_far];
+    kernels::simd_fma(
         #[inline(always)]
-        || match terms.len() {
+        |fma| match terms.len() {
             0 if fresh => y.fill(T::zero()),
             0 => {}
-            1 => pass::<T, 1>(terms, fresh, y),
-            2 => pass::<T, 2>(terms, fresh, y),
-            3 => pass::<T, 3>(terms, fresh, y),
-            4 => pass::<T, 4>(terms, fresh, y),
-            5 => pass::<T, 5>(terms, fresh, y),
-            6 => pass::<T, 6>(terms, fresh, y),
-            _ => pass::<T, GROUP>(terms, fresh, y),
+            1 => pass::<T, 1>(fma, terms, how, y),
+            2 => pass::<T, 2>(fma, terms, how, y),
+            3 => pass::<T, 3>(fma, terms, how, y),
+            4 => pass::<T, 4>(fma, terms, how, y),
+            5 => pass::<T, 5>(fma, terms, how, y),
+            6 => pass::<T, 6>(fma, terms, how, y),
+            _ => pass::<T, GROUP>(fma, terms, how, y),
         },
     )
 }
@@ -207,6 +235,7 @@ impl<T: Scalar> Storage<T> for Diagonals<T> {
 
     // A row moves x, y and one value for each diagonal that is stored whole.
     fn multiply(&self, at: Range<usize>, x: &[T], y: &mut [T]) {
+        let is_far = size_of_val(&*self.pool) > CACHED_BYTES;
         for (start, y) in at.step_by(BAND).zip(y.chunks_mut(BAND)) {
             let at = start..start + y.len();
             let (mut group, mut size, mut fresh) = ([(&[][..], &[][..]); GROUP], 0, true);
@@ -217,14 +246,14 @@ impl<T: Scalar> Storage<T> for Diagonals<T> {
                     size += 1;
                 }
                 if size == GROUP || !is_whole {
-                    accumulate(&group[..size], fresh, y);
+                    accumulate(&group[..size], fresh, is_far, y);
                     (size, fresh) = (0, false);
                 }
                 if !is_whole {
-                    accumulate(&[(values, x)], false, &mut y[rows]);
+                    accumulate(&[(values, x)], false, is_far, &mut y[rows]);
                 }
             }
-            accumulate(&group[..size], fresh, y);
+            accumulate(&group[..size], fresh, is_far, y);
         }
     }
 

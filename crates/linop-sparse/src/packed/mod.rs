@@ -81,6 +81,8 @@ pub struct Packed<T: Scalar = f64> {
 
 /// Slices beat rows, whose short loops end unpredictably, as long as they store at most this much more.
 const SLICE_PADDING: f64 = 1.25;
+/// Blocks that are emptier than this save too little to repay their slower packing.
+const BLOCK_PADDING: f64 = 1.3;
 /// The slots that cost as much as the end of one row's loop.
 const ROW_END: usize = 3;
 /// Past this mean length, the loop over a row is efficient by itself.
@@ -131,8 +133,11 @@ impl<T: Scalar> Packed<T> {
         if let Some(offsets) = diagonals::offsets(a, most) {
             return Self::pack(a, factor, Layout::Diagonals, offsets);
         }
-        let blocked =
-            blocks::SIZES.filter_map(|size| Some((blocks::estimate(a, size)? * (size * size * value + index), size)));
+        let blocked = blocks::SIZES.filter_map(|size| {
+            let count = blocks::estimate(a, size)?;
+            let is_full = (count * size * size) as f64 <= BLOCK_PADDING * a.nnz() as f64;
+            is_full.then_some((count * (size * size * value + index), size))
+        });
         let layout = match blocked.min() {
             Some((bytes, size)) if bytes < a.nnz() * (value + index) => Layout::Blocks(size),
             _ if a.nnz() <= LONG_ROW * a.nrows()

@@ -65,15 +65,16 @@ impl<T: Scalar> Storage<T> for Slices<T> {
     // A slot moves its value and 4 bytes.
     fn multiply(&self, at: Range<usize>, x: &[T], y: &mut [T]) {
         assert_eq!(x.len(), self.cols);
-        kernels::simd(
+        kernels::simd_fma(
             #[inline(always)]
-            || {
+            |fma| {
                 for (y, ends) in y.chunks_mut(HEIGHT).zip(self.offsets[at.start / HEIGHT..].windows(2)) {
                     let mut sums = [T::zero(); HEIGHT];
                     for (columns, values) in self.columns[ends[0]..ends[1]].iter().zip(&self.values[ends[0]..ends[1]]) {
                         for lane in 0..HEIGHT {
                             // SAFETY: a column is one of the matrix's, or 0 in a slice that has an entry.
-                            sums[lane] += values[lane] * unsafe { *x.get_unchecked(columns[lane] as usize) };
+                            sums[lane] =
+                                fma.of(values[lane], unsafe { *x.get_unchecked(columns[lane] as usize) }, sums[lane]);
                         }
                     }
                     match y.first_chunk_mut() {
