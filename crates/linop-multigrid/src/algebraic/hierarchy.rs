@@ -4,6 +4,7 @@ use super::coarsener::{Coarsener, Request, Transfers};
 use super::options::AmgOptions;
 use super::rows::galerkin;
 use crate::{Summary, coarsest};
+use linop_core::internal::parallel::Split;
 use linop_core::internal::{check_square, csr, memory};
 use linop_core::{CsrMatrix, DMatrix, Error, HasDiagonal, Reason, Result, Scalar};
 use std::borrow::Cow;
@@ -56,7 +57,12 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
         check_square("multigrid", (a.nrows(), a.ncols()))?;
         options.check()?;
         let mut coarsener = Coarsener::new(&a, options)?;
-        Self::descend(a, &mut |level| (level.a.nrows() > COARSEST).then(|| coarsener.next(level)).transpose(), true)
+        Self::descend(
+            a,
+            &mut |level| (level.a.nrows() > COARSEST).then(|| coarsener.next(level)).transpose(),
+            true,
+            options.is_hermitian,
+        )
     }
 
     /// The levels of new values under old transfers.
@@ -69,15 +75,21 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
             a,
             &mut |level| Ok(old.next().transpose()?.map(|(p, r)| (p, r.filter(|_| !level.is_hermitian)))),
             false,
+            None,
         )
     }
 
-    fn descend(mut a: Cow<'a, CsrMatrix<T>>, coarsen: &mut Coarsen<'_, T>, is_limited: bool) -> Result<Self> {
+    fn descend(
+        mut a: Cow<'a, CsrMatrix<T>>,
+        coarsen: &mut Coarsen<'_, T>,
+        is_limited: bool,
+        is_hermitian: Option<bool>,
+    ) -> Result<Self> {
         if a.nrows() >= i32::MAX as usize / 2 {
             return Err(Error::new(Reason::Unsupported, format!("{} rows are too many for 32-bit indices", a.nrows())));
         }
         csr::check_finite(&a)?;
-        let is_hermitian = csr::check_hermitian("multigrid", &a).is_ok();
+        let is_hermitian = is_hermitian.unwrap_or_else(|| csr::check_hermitian("multigrid", &a).is_ok());
         let mut diagonal = a.to_diagonal()?;
         // What each diagonal entry would be if nothing cancelled: Pᴴ diag(A) P, lumped. Its ratio to the true entry
         // is a Rayleigh quotient of the inverse, and says how many digits of that entry are rounding.
@@ -87,7 +99,8 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
         loop {
             sizes.push((a.nrows(), a.nnz()));
             let is_null = |i: usize| diagonal[i].magnitude() <= ROUNDINGS * T::EPS * mass[i];
-            if (0..a.nrows()).any(is_null) {
+            let split = Split::new(a.nrows(), 2 * size_of::<T>());
+            if split.find(|mut at| at.find(|&i| is_null(i))).is_some() {
                 // Such an unknown is a whole floating component. A large diagonal keeps the smoother away from it.
                 let sign = diagonal.iter().find(|d| !d.is_zero()).map_or(1.0, |d| d.re().signum());
                 let lift =
@@ -95,7 +108,11 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
                 a = Cow::Owned(csr::add(&a, &csr::from_diagonal(lift)?)?);
                 diagonal = a.to_diagonal()?;
             }
-            condition = mass.iter().zip(&diagonal).fold(condition, |most, (mass, d)| most.max(mass / d.magnitude()));
+            // On the finest level the ratio is 1.
+            if !stages.is_empty() {
+                let ratio = |i: usize| mass[i] / diagonal[i].magnitude();
+                condition = split.fold(condition, |at| at.map(ratio).fold(0.0, f64::max), f64::max);
+            }
 
             let request = |is_plain| Request { a: &a, diagonal: &diagonal, is_hermitian, is_plain };
             let Some((mut p, mut own_r)) = coarsen(request(false))? else { break };
@@ -130,7 +147,14 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
 
 /// The size of each diagonal entry. One that is zero is an error, unless its whole row is.
 fn finest_mass<T: Scalar>(a: &CsrMatrix<T>, diagonal: &[T]) -> Result<Vec<f64>> {
-    let mut mass = memory::collect(diagonal.iter().map(|d| d.magnitude()))?;
+    let (mut mass, split) = (memory::zeros::<f64>(diagonal.len())?, Split::new(diagonal.len(), 2 * size_of::<T>()));
+    let tiny = split.sum_mut(&mut mass, |at, mass| {
+        mass.iter_mut().zip(&diagonal[at]).for_each(|(mass, d)| *mass = d.magnitude());
+        mass.iter().filter(|&&mass| mass < T::TINY).count()
+    });
+    if tiny == 0 {
+        return Ok(mass);
+    }
     let largest = mass.iter().copied().fold(0.0, f64::max);
     for (i, mass) in mass.iter_mut().enumerate().filter(|(_, mass)| **mass < T::TINY) {
         if csr::row(a, i).1.iter().any(|value| !value.is_zero()) {

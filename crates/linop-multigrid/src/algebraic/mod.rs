@@ -94,7 +94,7 @@ impl<T: Scalar> Amg<T> {
     }
 
     fn build(a: Cow<'_, CsrMatrix<T>>, options: AmgOptions) -> Result<Self> {
-        Self::pack(Hierarchy::new(a, &options)?, options)
+        Self::pack(Hierarchy::new(a, &options)?, options.known_hermitian(None))
     }
 
     fn pack(hierarchy: Hierarchy<'_, T>, options: AmgOptions) -> Result<Self> {

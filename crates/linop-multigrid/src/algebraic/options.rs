@@ -57,6 +57,8 @@ pub struct AmgOptions {
     pub(crate) block_size: Option<usize>,
     pub(crate) near_null_space: Option<Arc<DMatrix<Complex<f64>>>>,
     pub(crate) full_precision: bool,
+    /// What the caller has already found out about the first matrix.
+    pub(crate) is_hermitian: Option<bool>,
 }
 
 /// The default degree: with jumps or on an irregular mesh, degree 1 takes half as many steps again.
@@ -114,6 +116,13 @@ impl AmgOptions {
     /// Sets up multigrid for this matrix.
     pub fn build<T: Scalar>(self, a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<Amg<T>> {
         Amg::build(a.to_entries()?.into_csr()?, self)
+    }
+
+    /// Spares the set-up its own look at whether the matrix is Hermitian.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn known_hermitian(self, is_hermitian: Option<bool>) -> Self {
+        Self { is_hermitian, ..self }
     }
 
     /// The cycle, and the weights of the Jacobi steps of a smoother that needs only products.

@@ -67,8 +67,14 @@ impl<T: Scalar> Accumulator<T> {
     }
 
     /// Keeps the `most` largest entries, and of those the ones above a fraction of the largest, scaled to the old sum.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn truncate(&mut self, most: usize, fraction: f64) {
+        if self.len > most || fraction > 0.0 {
+            self.drop_small(most, fraction);
+        }
+    }
+
+    fn drop_small(&mut self, most: usize, fraction: f64) {
         let (columns, sums) = (&mut self.columns[..self.len], &mut self.sums);
         let size = |j: &u32| sums[*j as usize].norm1().re();
         let floor = fraction * columns.iter().map(size).fold(0.0, f64::max);
@@ -95,11 +101,20 @@ impl<T: Scalar> Accumulator<T> {
         if I::SORTED {
             own.sort_unstable();
         }
-        columns.extend(own.iter().map(|&j| I::new(j)));
-        values.extend(own.iter().map(|&j| {
-            self.present[j as usize] = false;
-            std::mem::take(&mut self.sums[j as usize])
-        }));
+        let (sums, present) = (&mut *self.sums, &mut *self.present);
+        columns.reserve(own.len());
+        values.reserve(own.len());
+        // Rows are short, and two calls of `extend` would cost more than their entries.
+        for ((&j, column), value) in own.iter().zip(columns.spare_capacity_mut()).zip(values.spare_capacity_mut()) {
+            column.write(I::new(j));
+            value.write(std::mem::take(&mut sums[j as usize]));
+            present[j as usize] = false;
+        }
+        // SAFETY: there was room for this many more of each, and the loop has written them.
+        unsafe {
+            columns.set_len(columns.len() + own.len());
+            values.set_len(values.len() + own.len());
+        }
     }
 }
 

@@ -9,6 +9,7 @@ use linop_core::internal::{StopRule, memory, shape};
 use linop_core::operator::{Entries, materialize};
 use linop_core::{CsrMatrix, Error, Host, Identity, LinearOperator, Reason, Result, Scalar, Solver, Space};
 use linop_direct::sparse::{Analysis, Ordering};
+use linop_multigrid::Amg;
 use linop_sparse::Packed;
 use linop_sparse::internal::breadth_first;
 use linop_sparse::ordering::Permutation;
@@ -195,7 +196,12 @@ impl<'a, T: Scalar> Ladder<'a, T> {
                 Error::new(Reason::OutOfMemory, format!("it needs about {bytes} bytes, and {limit} are allowed"));
             return Err(error.with_advice("raise the memory limit"));
         }
-        let m = settings.host_preconditioner(entries.as_deref().map_or(a, |entries| entries))?;
+        let (matrix, is_hermitian) =
+            (entries.as_deref().map_or(a, |entries| entries), self.facts.map(|facts| facts.is_hermitian));
+        let m = match settings.precond {
+            Precond::Amg => Box::new(Amg::options().known_hermitian(is_hermitian).build(matrix)?),
+            _ => settings.host_preconditioner(matrix)?,
+        };
         if let (None, Some(entries)) = (&self.packed, entries) {
             self.packed = Some(Shared::new(Packed::new(&*entries)?));
         }
