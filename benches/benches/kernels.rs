@@ -23,6 +23,25 @@ fn stream(group: &mut BenchmarkGroup<'_, WallTime>) {
             shares.for_each(|(y, x)| y.iter_mut().zip(x).for_each(|(y, x)| *y += 0.5 * x));
         })
     });
+    // A product hardly writes, and a core's link to memory carries reads and writes apart.
+    group
+        .throughput(Throughput::BytesDecimal(16 * x.len() as u64))
+        .bench_function("stream, reading", |bencher| bencher.iter(|| space.dot(&x, &y)));
+}
+
+/// The fused kernels of a CG step, each beside the plain sequence that it replaces.
+pub fn fused(criterion: &mut Criterion) {
+    let (a, space) = (Packed::new(&varying(160)).unwrap(), Host::<f64>::new(160 * 160 * 160));
+    let [mut x, mut p, z] = [1, 2, 3].map(|seed| random(space.dim(), seed));
+    let mut group = criterion.benchmark_group("fused");
+    group.bench_function("apply_dot", |bencher| bencher.iter(|| a.apply_dot(&z, &mut p, &z).unwrap()));
+    group.bench_function("apply, dot", |bencher| bencher.iter(|| a.apply(&z, &mut p).map(|()| space.dot(&z, &p))));
+    group.bench_function("axpy_norm", |bencher| bencher.iter(|| space.axpy_norm(0.5, &z, &mut x)));
+    group.bench_function("axpy, norm", |bencher| bencher.iter(|| (space.axpy(0.5, &z, &mut x), space.norm(&x))));
+    group.bench_function("axpy_axpby", |bencher| bencher.iter(|| space.axpy_axpby(0.5, &mut x, &z, 0.5, &mut p)));
+    group.bench_function("axpy, axpby", |bencher| {
+        bencher.iter(|| (space.axpy(0.5, &p, &mut x), space.axpby(1.0, &z, 0.5, &mut p)))
+    });
 }
 
 /// The throughput counts what each format stores, and x and y once.

@@ -14,6 +14,7 @@ fn main() {
     let mut criterion = criterion.measurement_time(Duration::from_secs(2)).configure_from_args();
     for group in [
         kernels::product,
+        kernels::fused,
         kernels::red_black,
         iterative::cg,
         iterative::multigrid,

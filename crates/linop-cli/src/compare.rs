@@ -32,7 +32,7 @@ fn candidates(properties: &Properties) -> (Vec<(Method, Precond)>, Method) {
     let has_diagonal = properties.zero_diagonals() == 0;
     let is_hermitian = matches!(properties.symmetry(), Symmetry::Exact | Symmetry::ToRounding);
     let (mut list, direct) = if is_hermitian && has_diagonal && properties.definiteness() != Definiteness::Indefinite {
-        let preconditioners = [Precond::None, Precond::Jacobi, Precond::Ssor, Precond::Ic0, Precond::Ict];
+        let preconditioners = [Precond::None, Precond::Jacobi, Precond::Ssor, Precond::Ic0, Precond::Ict, Precond::Amg];
         ([pairs(Cg, &preconditioners), pairs(Minres, &[Precond::None])].concat(), Cholesky)
     } else {
         let light: &[_] =
@@ -40,7 +40,7 @@ fn candidates(properties: &Properties) -> (Vec<(Method, Precond)>, Method) {
         let short = if is_hermitian { Minres } else { Qmr };
         let list = [
             pairs(Gmres, light),
-            pairs(Gmres, &[Precond::Ilut]),
+            pairs(Gmres, if has_diagonal { &[Precond::Ilut, Precond::Amg] } else { &[Precond::Ilut] }),
             pairs(Bicgstab, light),
             pairs(short, &[Precond::None]),
         ];
