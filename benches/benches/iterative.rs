@@ -5,7 +5,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::matrix_free::IdentityPrecond;
 use faer::matrix_free::conjugate_gradient::{CgParams, conjugate_gradient, conjugate_gradient_scratch};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
-use linop::multigrid::geometric::Gmg;
+use linop::multigrid::Gmg;
 use linop::prelude::*;
 use linop_benches::{random, varying};
 

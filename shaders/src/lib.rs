@@ -1,17 +1,20 @@
 //! The WGSL kernels of linop, as strings.
 //!
 //! Each is written once, in terms of `real`, and is joined from a few files. This crate serves `linop-wgpu`, which
-//! knows the kernels' bindings and arguments; those may change in any release.
+//! knows the kernels' bindings and arguments. Those, and which kernels there are, may change in any release.
 
-/// The invocations in a workgroup, for every kernel.
-pub const GROUP: usize = 256;
+#[doc(hidden)]
+pub mod internal;
+
+pub use internal::KERNELS;
 
 /// One entry point, with the files that it needs.
 ///
 /// # Example
 /// ```
-/// let source = linop_shaders::AXPBY.source(true);
-/// assert!(source.starts_with("enable wgpu_f64;") && source.contains("fn axpby"));
+/// for kernel in linop_shaders::KERNELS {
+///     assert!(kernel.source(false).contains(&format!("fn {}", kernel.entry())));
+/// }
 /// ```
 #[derive(Debug)]
 pub struct Kernel {
@@ -37,74 +40,10 @@ impl Kernel {
     }
 
     /// The module with more code, which comes first and so keeps its line numbers.
+    #[doc(hidden)]
     pub fn source_with(&self, code: &str, double: bool) -> String {
         let (enable, precision) =
             if double { ("enable wgpu_f64; ", include_str!("double.wgsl")) } else { ("", include_str!("single.wgsl")) };
         [&[enable, code, "\n", precision, include_str!("common.wgsl")], self.parts].concat().concat()
     }
-}
-
-const SUM: &str = include_str!("sum.wgsl");
-const VECTOR: &str = include_str!("vector.wgsl");
-const DOTS: &str = include_str!("dot.wgsl");
-const NORMS: &str = include_str!("norm.wgsl");
-const ROWS: &str = include_str!("rows.wgsl");
-const PRODUCT: &str = include_str!("rows_product.wgsl");
-const RELAX: &str = include_str!("rows_relax.wgsl");
-const STENCIL: &str = include_str!("stencil.wgsl");
-const BATCH: &str = include_str!("batch.wgsl");
-const SWEEP: &str = include_str!("thomas.wgsl");
-const REDUCTION: &str = include_str!("reduction.wgsl");
-const PIVOTING: &str = include_str!("pivoting.wgsl");
-const OPEN: &str = "const CYCLIC = false;\n";
-const CYCLIC: &str = "const CYCLIC = true;\n";
-
-/// y = A x by the user's code, which defines `row` and `linop_mention_data`.
-pub static CUSTOM: Kernel = Kernel { name: "CUSTOM", entry: "custom", parts: &[include_str!("custom.wgsl")] };
-
-macro_rules! kernels {
-    ($($name:ident = $entry:literal in $parts:expr, $doc:literal;)*) => {
-        $(
-            #[doc = $doc]
-            pub static $name: Kernel = Kernel { name: stringify!($name), entry: $entry, parts: &$parts };
-        )*
-
-        /// Every kernel but [`CUSTOM`], which is not whole.
-        pub static KERNELS: &[&Kernel] = &[$(&$name),*];
-    };
-}
-
-kernels! {
-    FILL = "fill" in [VECTOR], "y = α.";
-    COPY = "copy" in [VECTOR], "y = x.";
-    SCALE = "scale" in [VECTOR], "y = αy.";
-    SCALED_COPY = "scaled_copy" in [VECTOR], "y = αx.";
-    AXPBY = "axpby" in [VECTOR], "y = αx + βy.";
-    AXPY_AXPBY = "axpy_axpby" in [VECTOR], "y += αp, and p = x + βp.";
-    MULTIPLY = "multiply" in [VECTOR], "yᵢ = dᵢxᵢ.";
-    RANDOMIZE = "randomize" in [VECTOR], "Numbers between −1 and 1.";
-    DOT = "inner_product" in [SUM, DOTS], "xᵀy.";
-    MULTIPLY_DOT = "multiply_dot" in [SUM, DOTS], "yᵢ = dᵢxᵢ, and xᵀy.";
-    NORM = "norm" in [SUM, NORMS], "‖x‖.";
-    AXPY_NORM = "axpy_norm" in [SUM, NORMS], "y += αx, and ‖y‖.";
-    SHORT_PRODUCT = "short_rows" in [SUM, ROWS, PRODUCT], "The product with short sparse rows.";
-    LONG_PRODUCT = "long_rows" in [SUM, ROWS, PRODUCT], "The product with long sparse rows.";
-    SHORT_RELAX = "short_rows" in [SUM, ROWS, RELAX], "Relaxation of short sparse rows.";
-    LONG_RELAX = "long_rows" in [SUM, ROWS, RELAX], "Relaxation of long sparse rows.";
-    DENSE = "dense" in [SUM, include_str!("dense.wgsl")], "The product with dense rows.";
-    STENCIL_PRODUCT = "stencil_product" in [STENCIL, include_str!("stencil_product.wgsl")], "A stencil's product.";
-    RED_BLACK = "red_black" in [STENCIL, include_str!("red_black.wgsl")], "Relaxation of one colour of a grid.";
-    TRANSFER = "transfer" in [include_str!("transfer.wgsl")], "Interpolation or restriction between two grids.";
-    CLEAR_STATUSES = "clear_statuses" in [BATCH], "Marks systems as not yet solved.";
-    THOMAS = "thomas" in [OPEN, BATCH, SWEEP], "The Thomas algorithm.";
-    CYCLIC_THOMAS = "thomas" in [CYCLIC, BATCH, SWEEP], "The Thomas algorithm with a border.";
-    SUBSTITUTE = "substitute" in [BATCH, include_str!("substitute.wgsl")], "Substitution with shared factors.";
-    REDUCE_TILES = "reduce_tiles" in [BATCH, REDUCTION], "Cyclic reduction within tiles.";
-    GATHER_SEPARATORS = "gather_separators" in [BATCH, REDUCTION], "The system that joins the tiles.";
-    EXPAND_TILES = "expand_tiles" in [BATCH, REDUCTION], "The tiles' unknowns from the separators.";
-    REOPEN = "reopen" in [OPEN, BATCH, PIVOTING], "Marks the systems that need pivoting as not yet solved.";
-    ELIMINATE = "eliminate" in [OPEN, BATCH, PIVOTING], "Elimination with pivoting.";
-    CYCLIC_ELIMINATE = "eliminate" in [CYCLIC, BATCH, PIVOTING], "Elimination with pivoting, for cyclic systems.";
-    BACK_SUBSTITUTE = "back_substitute" in [OPEN, BATCH, PIVOTING], "Substitution after [`ELIMINATE`].";
-    CYCLIC_BACK_SUBSTITUTE = "back_substitute" in [CYCLIC, BATCH, PIVOTING], "Substitution after [`CYCLIC_ELIMINATE`].";
 }

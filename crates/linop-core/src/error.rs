@@ -1,81 +1,11 @@
 //! Failures, with their causes.
 
-use crate::Report;
+use crate::{Reason, Report};
 use std::fmt;
 use std::sync::Arc;
 
 /// The result of anything in linop that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
-
-/// The cause of an [`Error`], for a program to act on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Reason {
-    /// The permitted number of steps was used up.
-    IterationLimit,
-    /// The residual stopped falling, above the level that rounding explains.
-    Stagnation,
-    /// Rounding errors put the tolerance out of reach.
-    Unattainable,
-    /// The residual grows without bound.
-    Divergence,
-    /// A recurrence would have divided by zero.
-    Breakdown,
-    /// The method needs a definite operator or preconditioner.
-    NotDefinite,
-    /// The method needs a symmetric (Hermitian) operator or preconditioner.
-    NotSymmetric,
-    /// The operator is singular, exactly or to working precision.
-    Singular,
-    /// A diagonal entry or pivot is zero; see [`Error::row`].
-    ZeroPivot,
-    /// A value is NaN or infinite.
-    NotFinite,
-    /// Sizes do not match.
-    WrongSize,
-    /// A monitor stopped the solve.
-    Stopped,
-    /// The permitted time was used up.
-    TimeLimit,
-    /// A setting or an array is not valid.
-    InvalidInput,
-    /// A file does not follow its format; see [`Error::line`].
-    Malformed,
-    /// A file could not be read or written.
-    Io,
-    /// There is not enough memory.
-    OutOfMemory,
-    /// The operator, preconditioner or solver cannot do what was asked of it.
-    Unsupported,
-    /// The caller's own code failed; see [`std::error::Error::source`].
-    External,
-}
-
-impl fmt::Display for Reason {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::IterationLimit => "iteration limit",
-            Self::Stagnation => "stagnation",
-            Self::Unattainable => "tolerance out of reach",
-            Self::Divergence => "divergence",
-            Self::Breakdown => "breakdown",
-            Self::NotDefinite => "not definite",
-            Self::NotSymmetric => "not symmetric",
-            Self::Singular => "singular",
-            Self::ZeroPivot => "zero pivot",
-            Self::NotFinite => "not finite",
-            Self::WrongSize => "wrong size",
-            Self::Stopped => "stopped",
-            Self::TimeLimit => "time limit",
-            Self::InvalidInput => "invalid input",
-            Self::Malformed => "malformed file",
-            Self::Io => "input/output error",
-            Self::OutOfMemory => "out of memory",
-            Self::Unsupported => "unsupported",
-            Self::External => "external failure",
-        })
-    }
-}
 
 /// What went wrong, what to try, and how far the solve had come.
 ///

@@ -7,6 +7,12 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 /// The state of a solve after one step, or at its start.
+///
+/// # Example
+/// ```
+/// let step = linop_core::monitor::Step::new(3, 0.5, 2.0, 2e-8);
+/// assert_eq!((step.iteration(), step.relative_residual()), (3, 0.25));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Step {
     iteration: usize,
@@ -22,6 +28,7 @@ impl Step {
     }
 
     /// The same state under another number, for a solver that counts the steps of several inner ones.
+    #[doc(hidden)]
     pub fn with_iteration(self, iteration: usize) -> Self {
         Self { iteration, ..self }
     }
@@ -48,6 +55,26 @@ impl Step {
 }
 
 /// Sees the start of a solve and each of its steps.
+///
+/// # Example
+/// ```
+/// use linop_core::monitor::{Monitor, Step};
+/// use linop_core::{Result, Solve, operator};
+///
+/// struct Last(usize);
+///
+/// impl Monitor for Last {
+///     fn observe(&mut self, step: &Step) -> Result<()> {
+///         self.0 = step.iteration();
+///         Ok(())
+///     }
+/// }
+///
+/// let (a, mut last) = (operator::diagonal([1.0, 2.0]), Last(0));
+/// let report = linop_krylov::Cg::new(a).solve_with(&[1.0; 2], &mut [0.0; 2], &mut last)?;
+/// assert_eq!(last.0, report.iterations());
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a monitor",
     note = "wrap a closure in `linop::monitor::from_fn`"
@@ -166,6 +193,17 @@ pub fn from_fn<F: FnMut(&Step) -> ControlFlow<()>>(observe: F) -> FromFn<F> {
 }
 
 /// The monitor that [`from_fn`] makes.
+///
+/// # Example
+/// ```
+/// use linop_core::{Reason, Solve, monitor, operator};
+/// use std::ops::ControlFlow;
+///
+/// let stop = monitor::from_fn(|_| ControlFlow::Break(()));
+/// let a = operator::diagonal([1.0, 2.0, 3.0]);
+/// let error = linop_krylov::Cg::new(a).solve_with(&[1.0; 3], &mut [0.0; 3], stop).unwrap_err();
+/// assert_eq!(error.reason(), Reason::Stopped);
+/// ```
 #[derive(Clone, Debug)]
 pub struct FromFn<F>(F);
 

@@ -121,6 +121,16 @@ macro_rules! forward {
 forward!(&mut P, Box<P>);
 
 /// No preconditioning: M = I.
+///
+/// # Example
+/// ```
+/// use linop_core::{Identity, Preconditioner};
+///
+/// let (mut m, mut z): (Box<dyn Preconditioner>, _) = (Box::new(Identity), [0.0; 2]);
+/// m.apply(&[1.0, 2.0], &mut z)?;
+/// assert_eq!(z, [1.0, 2.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Identity;
 
@@ -171,6 +181,16 @@ pub fn try_from_fn<T: Scalar, E: Into<Box<dyn std::error::Error + Send + Sync>>>
 }
 
 /// The preconditioner that [`from_fn`] and [`try_from_fn`] make.
+///
+/// # Example
+/// ```
+/// use linop_core::{Solve, operator, preconditioner};
+///
+/// let m = preconditioner::from_fn(|r: &[f64], z: &mut [f64]| z.copy_from_slice(&[r[0], r[1] / 8.0]));
+/// let mut solver = linop_krylov::Cg::new(operator::diagonal([1.0, 8.0])).preconditioner(m);
+/// assert_eq!(solver.solve(&[1.0; 2], &mut [0.0; 2])?.iterations(), 1);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct FromFn<F>(F);
 
@@ -189,6 +209,18 @@ pub fn from_solver<S: Space, V: Solver<S>>(solver: V) -> FromSolver<V> {
 }
 
 /// The preconditioner that [`from_solver`] makes.
+///
+/// # Example
+/// ```
+/// use linop_core::{Solve, operator, preconditioner};
+/// use linop_krylov::{Cg, Fgmres};
+///
+/// let a = operator::diagonal([1.0, 2.0, 3.0, 4.0]);
+/// let inner = preconditioner::from_solver(Cg::new(&a).max_iter(2));
+/// let report = Fgmres::new(&a).preconditioner(inner).solve(&[1.0; 4], &mut [0.0; 4])?;
+/// assert!(report.relative_residual() <= 1e-8);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct FromSolver<V>(V);
 

@@ -6,6 +6,17 @@ use std::fmt;
 use std::sync::Arc;
 
 /// The test that a successful solve met.
+///
+/// # Example
+/// ```
+/// use linop_core::{Criterion, DMatrix, Solve};
+///
+/// // x = 1 and x = 3 cannot both hold.
+/// let a = DMatrix::from_element(2, 1, 1.0);
+/// let report = linop_krylov::Lsqr::new(&a).solve(&[1.0, 3.0], &mut [0.0])?;
+/// assert_eq!(report.criterion(), Some(Criterion::LeastSquares));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Criterion {

@@ -4,6 +4,17 @@ use crate::{AsVector, AsVectorMut, Error, Host, LinearOperator, Monitor, Reason,
 use num_traits::Zero;
 
 /// What [`Solver::update`] computes anew.
+///
+/// # Example
+/// ```
+/// use linop_core::{DMatrix, Refresh, Solve, Solver};
+///
+/// let (mut solver, mut x) = (linop_krylov::Cg::new(DMatrix::from_element(1, 1, 2.0)), [0.0]);
+/// solver.update(&DMatrix::from_element(1, 1, 4.0), Refresh::KeepPreconditioner)?;
+/// solver.solve(&[1.0], &mut x)?;
+/// assert_eq!(x, [0.25]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Refresh {
@@ -97,6 +108,17 @@ pub(crate) fn falls_short(reason: Reason) -> bool {
 }
 
 /// `solve` for every [`Solver`], boxed ones too, on slices, `Vec`s and `DVector`s alike.
+///
+/// # Example
+/// ```
+/// use linop_core::{DVector, Solve, Solver, operator};
+///
+/// let mut solver: Box<dyn Solver> = Box::new(linop_krylov::Cg::new(operator::diagonal([2.0, 2.0])));
+/// let mut x = DVector::zeros(2);
+/// solver.solve(&vec![2.0, 2.0], &mut x)?;
+/// assert!((x[0] - 1.0).abs() < 1e-15);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 pub trait Solve<S: Space>: Solver<S> {
     /// Solves A x = b. On entry x is the start, and on return the answer.
     fn solve<B, X>(&mut self, b: &B, x: &mut X) -> Result<Report>

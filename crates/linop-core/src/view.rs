@@ -3,6 +3,24 @@
 use nalgebra::{Dim, IsContiguous, RawStorage, RawStorageMut, Vector};
 
 /// A container that can be read as a space's vector `V`: on the host a slice, an array, a `Vec` or a nalgebra vector.
+///
+/// # Example
+/// ```
+/// use linop_core::{AsVector, Solve, operator};
+///
+/// struct Field(Vec<f64>);
+///
+/// impl AsVector<[f64]> for Field {
+///     fn as_vector(&self) -> &[f64] {
+///         &self.0
+///     }
+/// }
+///
+/// let mut x = [0.0];
+/// linop_krylov::Cg::new(operator::diagonal([2.0])).solve(&Field(vec![1.0]), &mut x)?;
+/// assert_eq!(x, [0.5]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "this solver cannot take `{Self}` as a vector",
     label = "expected something that holds a `{V}`",
@@ -14,6 +32,24 @@ pub trait AsVector<V: ?Sized> {
 }
 
 /// A container that can be written as a space's vector `V`.
+///
+/// # Example
+/// ```
+/// use linop_core::{AsVectorMut, Solve, operator};
+///
+/// struct Field(Vec<f64>);
+///
+/// impl AsVectorMut<[f64]> for Field {
+///     fn as_vector_mut(&mut self) -> &mut [f64] {
+///         &mut self.0
+///     }
+/// }
+///
+/// let mut x = Field(vec![0.0]);
+/// linop_krylov::Cg::new(operator::diagonal([2.0])).solve(&[1.0], &mut x)?;
+/// assert_eq!(x.0, [0.5]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "this solver cannot write its answer into `{Self}`",
     label = "expected something that holds a `{V}`",

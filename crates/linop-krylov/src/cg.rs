@@ -39,8 +39,8 @@ impl<A, P, S: Space> Cg<A, P, S> {
     /// Reports the extreme eigenvalues and the condition number of M⁻¹A, estimated from the coefficients of the
     /// iteration. It takes no products, and two numbers of memory a step.
     #[must_use]
-    pub fn estimate_spectrum(mut self) -> Self {
-        self.method.lanczos = Some(Coefficients::default());
+    pub fn estimate_spectrum(mut self, estimate: bool) -> Self {
+        self.method.lanczos = estimate.then(Coefficients::default);
         self
     }
 }

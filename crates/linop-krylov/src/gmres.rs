@@ -63,6 +63,19 @@ linop_core::iterative_solver! {
 }
 
 /// Where the preconditioner stands.
+///
+/// # Example
+/// ```
+/// use linop_core::{Solve, operator, preconditioner};
+/// use linop_krylov::{Gmres, Side};
+///
+/// // This preconditioner hides the second residual, but success still needs the true one to be small.
+/// let m = preconditioner::from_fn(|r: &[f64], z: &mut [f64]| z.copy_from_slice(&[r[0], 1e-10 * r[1]]));
+/// let mut x = [0.0; 2];
+/// Gmres::new(operator::diagonal([1.0, 2.0])).preconditioner(m).side(Side::Left).solve(&[1.0; 2], &mut x)?;
+/// assert!((x[1] - 0.5).abs() < 1e-7);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Side {
@@ -74,6 +87,17 @@ pub enum Side {
 }
 
 /// How a new vector is made orthogonal to the basis.
+///
+/// # Example
+/// ```
+/// use linop_core::Solve;
+/// use linop_krylov::{Gmres, Orthogonalization};
+///
+/// let a = linop_gallery::convection3d::<f64>(4);
+/// let mut solver = Gmres::new(&a).orthogonalization(Orthogonalization::ClassicalTwice);
+/// assert!(solver.solve(&[1.0; 64], &mut [0.0; 64])?.relative_residual() <= 1e-8);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Orthogonalization {
@@ -118,8 +142,8 @@ impl<A, P, S: Space> Gmres<A, P, S> {
     /// Reports the extreme eigenvalues and the condition number of the preconditioned operator, estimated from the
     /// first cycle. It takes no products. The condition number is a lower bound.
     #[must_use]
-    pub fn estimate_spectrum(mut self) -> Self {
-        self.method.estimate_spectrum = true;
+    pub fn estimate_spectrum(mut self, estimate: bool) -> Self {
+        self.method.estimate_spectrum = estimate;
         self
     }
 }

@@ -72,7 +72,7 @@ impl<T: Scalar> DistributedAmg<T> {
     }
 
     /// For each level down to the first that lies on one rank: its rows, and the ranks that hold any.
-    pub fn levels(&self) -> &[(usize, usize)] {
+    pub fn distribution(&self) -> &[(usize, usize)] {
         &self.sizes
     }
 

@@ -73,7 +73,7 @@ impl Search {
         for root in rows.iter().rev() {
             queue.extend(Some(root).filter(&mut close));
             while let Some(&i) = queue.get(done) {
-                queue.extend(graph.neighbours(i as usize).iter().filter(&mut close));
+                queue.extend(graph.neighbors(i as usize).iter().filter(&mut close));
                 done += 1;
             }
         }

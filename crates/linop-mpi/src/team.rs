@@ -1,7 +1,7 @@
 //! The communicator, and every message that the crate sends.
 
 use bytemuck::Pod;
-use linop_core::internal::memory;
+use linop_core::internal::{REASONS, memory};
 use linop_core::{Error, Reason, Result};
 use mpi::collective::SystemOperation;
 use mpi::request::{WaitGuard, scope};
@@ -12,32 +12,6 @@ use std::mem::ManuallyDrop;
 
 /// MPI counts in 32 bits, so a longer message goes in pieces of this many bytes.
 const LONGEST: usize = 1 << 30;
-
-/// A reason crosses ranks as its place in this list.
-const REASONS: [Reason; 19] = {
-    use Reason::*;
-    [
-        External,
-        IterationLimit,
-        Stagnation,
-        Unattainable,
-        Divergence,
-        Breakdown,
-        NotDefinite,
-        NotSymmetric,
-        Singular,
-        ZeroPivot,
-        NotFinite,
-        WrongSize,
-        Stopped,
-        TimeLimit,
-        InvalidInput,
-        Malformed,
-        Io,
-        OutOfMemory,
-        Unsupported,
-    ]
-};
 
 /// What one rank has sent, from [`Distributed::traffic`](crate::Distributed::traffic).
 ///
@@ -160,7 +134,7 @@ impl Team {
         let own = own.filter(|_| self.rank == origin);
         let number = |value: Option<usize>| value.map_or(u64::MAX, |value| value as u64);
         let (mut head, mut text) = own.as_ref().map_or(([0; 5], Vec::new()), |error| {
-            let reason = REASONS.iter().position(|&reason| reason == error.reason()).unwrap_or(0);
+            let reason = error.reason() as usize;
             let text = [error.message(), error.advice().unwrap_or("")].concat().into_bytes();
             ([Some(reason), Some(error.message().len()), Some(text.len()), error.row(), error.line()].map(number), text)
         });

@@ -5,6 +5,20 @@ use linop_core::{Preconditioner, Result, Space};
 use std::borrow::{Borrow, BorrowMut};
 
 /// How often a cycle visits the coarse levels.
+///
+/// # Example
+/// ```
+/// use linop_core::Solve;
+/// use linop_multigrid::{Amg, Cycle};
+///
+/// let a = linop_gallery::poisson2d::<f64>(40);
+/// let steps = |cycle| {
+///     let m = Amg::options().cycle(cycle).build(&a)?;
+///     linop_krylov::Cg::new(&a).preconditioner(m).solve(&[1.0; 1600], &mut [0.0; 1600]).map(|r| r.iterations())
+/// };
+/// assert!(steps(Cycle::W)? <= steps(Cycle::V)?);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Cycle {

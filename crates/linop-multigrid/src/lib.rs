@@ -1,17 +1,18 @@
 //! Multigrid: preconditioners whose iteration counts do not grow with the problem.
 //!
-//! [`Amg`] needs only the matrix. [`geometric::Gmg`] is faster, for a stencil on a grid.
+//! [`Amg`] needs only the matrix. [`Gmg`] is faster, for a stencil on a grid.
 
 mod algebraic;
 mod coarsest;
 mod cycle;
-pub mod geometric;
+mod geometric;
 mod polynomial;
 mod precision;
 mod summary;
 
 pub use algebraic::{Amg, AmgOptions, Coarsening, Smoothing, rigid_body_modes};
 pub use cycle::Cycle;
+pub use geometric::{Gmg, GmgOptions};
 pub use summary::Summary;
 
 /// What the other linop crates share. Not for users: anything here may change in any release.
@@ -19,5 +20,6 @@ pub use summary::Summary;
 pub mod internal {
     pub use crate::algebraic::{Aggregates, Grid, Hierarchy, NONE, Stage, Strength, galerkin};
     pub use crate::cycle::{Iterate, Level, Levels};
+    pub use crate::geometric::{Grid as StencilGrid, Grids, Tap, Transfer};
     pub use crate::polynomial::{General, largest_eigenvalue};
 }

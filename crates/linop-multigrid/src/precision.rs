@@ -1,5 +1,6 @@
 //! Crossing between a preconditioner's precision and its caller's.
 
+use crate::cycle::{Level, Levels};
 use linop_core::internal::parallel::Split;
 use linop_core::internal::{kernels, memory, power_of_two};
 use linop_core::{DMatrix, Host, LinearOperator, Preconditioner, Result, Scalar, Space};
@@ -64,5 +65,37 @@ impl<D: Scalar> Inverse<D> {
 impl<D: Scalar, U: Scalar> Preconditioner<Host<U>> for Inverse<D> {
     fn apply(&mut self, r: &[U], z: &mut [U]) -> Result<()> {
         self.bridge.apply(1.0 / self.factor, r, z, |r, z| LinearOperator::apply(&self.matrix, r, z)).map(drop)
+    }
+}
+
+/// The levels of a hierarchy for vectors of type `T`, on the host and in the precision of `U`.
+pub(crate) type HostLevels<T, U, L> = Levels<Host<U>, L, Inverse<<T as Scalar>::Double>>;
+
+/// A hierarchy in the caller's precision, with levels `F`, or in single precision, with levels `S`.
+pub(crate) enum Store<T: Scalar, F, S> {
+    Full(HostLevels<T, T, F>),
+    /// The levels of `factor` times A.
+    Single {
+        levels: HostLevels<T, T::Single, S>,
+        factor: f64,
+        bridge: Bridge<T::Single>,
+    },
+}
+
+impl<T: Scalar, F: Level<Host<T>>, S: Level<Host<T::Single>>> Store<T, F, S> {
+    /// One cycle from zero. The vectors must have the finest level's length.
+    pub(crate) fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        match self {
+            Self::Full(levels) => levels.apply(r, z),
+            Self::Single { .. } => self.apply_dot(r, z).map(drop),
+        }
+    }
+
+    /// As `apply`, and returns rᴴz.
+    pub(crate) fn apply_dot(&mut self, r: &[T], z: &mut [T]) -> Result<T> {
+        match self {
+            Self::Full(levels) => levels.apply(r, z).map(|()| Host::new(r.len()).dot(r, z)),
+            Self::Single { levels, factor, bridge } => bridge.apply(*factor, r, z, |r, z| levels.apply(r, z)),
+        }
     }
 }

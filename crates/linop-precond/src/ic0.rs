@@ -40,6 +40,16 @@ impl<T: Scalar> Ic0<T> {
 }
 
 /// The settings of [`Ic0`]. By default: the natural order.
+///
+/// # Example
+/// ```
+/// use linop_precond::{Ic0, Reordering};
+///
+/// let a = linop_gallery::poisson2d::<f64>(10);
+/// let m = Ic0::options().ordering(Reordering::Multicolor).build(&a)?;
+/// assert_eq!((m.nnz(), m.shift()), (a.nnz(), 0.0));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Ic0Options {
     arrangement: Arrangement,

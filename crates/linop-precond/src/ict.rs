@@ -46,6 +46,16 @@ impl<T: Scalar> Ict<T> {
 
 /// The settings of [`Ict`]. By default: a drop tolerance of 10⁻³, at most 10 times the entries of A, and the natural
 /// order.
+///
+/// # Example
+/// ```
+/// use linop_precond::Ict;
+///
+/// let a = linop_gallery::poisson2d::<f64>(10);
+/// let [rough, fine] = [1e-1, 1e-4].map(|tolerance| Ict::options().drop_tolerance(tolerance).build(&a));
+/// assert!(rough?.nnz() < fine?.nnz());
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct IctOptions {
     arrangement: Arrangement,

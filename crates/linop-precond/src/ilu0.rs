@@ -33,6 +33,16 @@ factorisation! {
 }
 
 /// The settings of [`Ilu0`]. By default: the natural order, and no matching.
+///
+/// # Example
+/// ```
+/// use linop_precond::Ilu0;
+///
+/// let a = linop_core::DMatrix::from_row_slice(2, 2, &[0.0, 1.0, 1.0, 0.0]);
+/// assert!(Ilu0::new(&a).is_err());
+/// assert!(Ilu0::options().matching(true).build(&a).is_ok());
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Ilu0Options {
     arrangement: Arrangement,

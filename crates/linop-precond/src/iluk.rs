@@ -34,6 +34,16 @@ factorisation! {
 }
 
 /// The settings of [`Iluk`]. By default: level 1, the natural order, and no matching.
+///
+/// # Example
+/// ```
+/// use linop_precond::Iluk;
+///
+/// let a = linop_gallery::poisson2d::<f64>(10);
+/// assert_eq!(Iluk::options().level(0).build(&a)?.nnz(), a.nnz());
+/// assert!(Iluk::options().level(2).build(&a)?.nnz() > a.nnz());
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct IlukOptions {
     arrangement: Arrangement,

@@ -41,6 +41,16 @@ limits!(Ilut, IlutOptions);
 
 /// The settings of [`Ilut`]. By default: a drop tolerance of 10⁻⁴, at most 10 times the entries of A, a pivot
 /// threshold of 0.1, the minimum degree order, and a matching.
+///
+/// # Example
+/// ```
+/// use linop_precond::Ilut;
+///
+/// let a = linop_gallery::poisson2d::<f64>(10);
+/// let m = Ilut::options().drop_tolerance(0.0).max_fill(1.5).build(&a)?;
+/// assert!(2 * m.nnz() <= 3 * a.nnz());
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct IlutOptions {
     arrangement: Arrangement,

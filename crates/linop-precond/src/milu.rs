@@ -33,6 +33,15 @@ factorisation! {
 }
 
 /// The settings of [`Milu`]. By default: a relaxation of 1, the natural order, and no matching.
+///
+/// # Example
+/// ```
+/// use linop_precond::Milu;
+///
+/// let a = linop_gallery::poisson2d::<f64>(10);
+/// assert_eq!(Milu::options().relaxation(0.9).build(&a)?.nnz(), a.nnz());
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct MiluOptions {
     arrangement: Arrangement,

@@ -25,7 +25,7 @@ pub enum Reordering {
     /// the mesh, usually at the price of more iterations.
     Multicolor,
     /// A narrow band, which suits little fill on a mesh that is numbered at random.
-    ReverseCuthillMckee,
+    ReverseCuthillMcKee,
     /// Approximate minimum degree, which suits much fill.
     MinimumDegree,
 }
@@ -36,7 +36,7 @@ impl Reordering {
         let order: fn(&Graph) -> Result<Permutation> = match self {
             Self::Natural => return Ok(None),
             Self::Multicolor => |graph| Coloring::new(graph).map(Coloring::into_permutation),
-            Self::ReverseCuthillMckee => reverse_cuthill_mckee,
+            Self::ReverseCuthillMcKee => reverse_cuthill_mckee,
             Self::MinimumDegree => minimum_degree,
         };
         order(&Graph::new(a)?).map(Some)

@@ -128,6 +128,14 @@ impl Layout {
 
 /// The settings of [`Schwarz`]. By default: additive, one layer of overlap, and a subdomain for each 8,192 unknowns,
 /// whatever the number of threads.
+///
+/// # Example
+/// ```
+/// let a = linop_gallery::poisson1d::<f64>(6);
+/// let m = linop_precond::Schwarz::options().subdomains(vec![vec![0, 1, 2], vec![3, 4, 5]]).overlap(1).build(&a)?;
+/// assert!(m.subdomains().all(|unknowns| unknowns.len() == 4));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct SchwarzOptions {
     division: Division,

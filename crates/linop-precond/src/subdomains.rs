@@ -24,7 +24,7 @@ pub(crate) fn partition(graph: &Graph, count: usize) -> Result<Vec<Vec<usize>>> 
             for &root in members.iter().rev() {
                 queue.extend(std::mem::take(&mut is_open[root]).then_some(root));
                 while let Some(&v) = queue.get(head) {
-                    let neighbours = graph.neighbours(v).iter().map(|&w| w as usize);
+                    let neighbours = graph.neighbors(v).iter().map(|&w| w as usize);
                     queue.extend(neighbours.filter(|&w| std::mem::take(&mut is_open[w])));
                     head += 1;
                 }
@@ -61,7 +61,7 @@ pub(crate) fn widen(graph: &Graph, sets: &mut [Vec<usize>], layers: usize) -> Re
         let mut layer = 0..set.len();
         for _ in 0..layers {
             for k in layer.clone() {
-                let neighbours = graph.neighbours(set[k]);
+                let neighbours = graph.neighbors(set[k]);
                 memory::reserve(set, neighbours.len())?;
                 set.extend(neighbours.iter().map(|&w| w as usize).filter(&mut is_new));
             }

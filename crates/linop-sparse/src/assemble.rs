@@ -5,6 +5,15 @@ use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
 use std::fmt::Display;
 
 /// The number of the first row, column and entry in raw arrays.
+///
+/// # Example
+/// ```
+/// use linop_sparse::{Base, from_csr};
+///
+/// let a = from_csr(2, 2, &[1, 2, 3], &[2, 1], &[5.0, 7.0], Base::One)?;
+/// assert_eq!(a.col_indices(), [1, 0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Base {

@@ -58,6 +58,7 @@ impl Coloring {
     }
 
     /// The places that a colour takes in the [`permutation`](Self::permutation). Panics if there is no such colour.
+    #[doc(hidden)]
     pub fn range(&self, color: usize) -> Range<usize> {
         self.starts[color]..self.starts[color + 1]
     }
@@ -73,6 +74,7 @@ impl Coloring {
     }
 
     /// Gives up the colours and keeps the order.
+    #[doc(hidden)]
     pub fn into_permutation(self) -> Permutation {
         self.permutation
     }
@@ -89,7 +91,7 @@ fn two_colors(graph: &Graph, color: &mut [u32]) -> Result<bool> {
         while let Some(&v) = queue.get(head) {
             head += 1;
             let other = 1 - color[v as usize];
-            for &w in graph.neighbours(v as usize) {
+            for &w in graph.neighbors(v as usize) {
                 if color[w as usize] == NONE {
                     color[w as usize] = other;
                     queue.push(w);
@@ -105,7 +107,7 @@ fn two_colors(graph: &Graph, color: &mut [u32]) -> Result<bool> {
 fn lowest_free_colors(graph: &Graph, color: &mut [u32]) -> Result<()> {
     let mut barred_for = memory::filled(color.len(), NONE)?;
     for v in 0..color.len() as u32 {
-        let earlier = graph.neighbours(v as usize).iter().take_while(|&&w| w < v);
+        let earlier = graph.neighbors(v as usize).iter().take_while(|&&w| w < v);
         earlier.for_each(|&w| barred_for[color[w as usize] as usize] = v);
         color[v as usize] = barred_for.iter().take_while(|&&vertex| vertex == v).count() as u32;
     }

@@ -18,7 +18,7 @@ use linop_core::{HasEntries, Host, LinearOperator, Preconditioner, Result, Scala
 ///
 /// let a = DMatrix::from_row_slice(3, 3, &[0.0, 2.0, 9.0, 4.0, 0.0, 9.0, 9.0, 9.0, 8.0]);
 /// let mut z = [0.0; 3];
-/// BlockJacobi::with_size(&a, 2)?.apply(&[1.0; 3], &mut z)?;
+/// BlockJacobi::with_block_size(&a, 2)?.apply(&[1.0; 3], &mut z)?;
 /// assert_eq!(z, [0.25, 0.5, 0.125]);
 /// # Ok::<(), linop_core::Error>(())
 /// ```
@@ -48,11 +48,11 @@ impl<T: Scalar> BlockJacobi<T> {
         let a = matrix(NAME, a)?;
         let (n, pattern) = (a.nrows(), a.pattern());
         let is_node = |&size: &usize| n % size == 0 && (0..n).all(|i| pattern.lane(i) == pattern.lane(i - i % size));
-        Self::with_size(&*a, (2..=MAX_NODE).rev().find(is_node).unwrap_or(DEFAULT_SIZE))
+        Self::with_block_size(&*a, (2..=MAX_NODE).rev().find(is_node).unwrap_or(DEFAULT_SIZE))
     }
 
     /// Takes blocks of `size` consecutive unknowns; the last may be smaller.
-    pub fn with_size(a: &(impl HasEntries<Host<T>> + ?Sized), size: usize) -> Result<Self> {
+    pub fn with_block_size(a: &(impl HasEntries<Host<T>> + ?Sized), size: usize) -> Result<Self> {
         Ok(Self { blocks: Blocks::new(&*matrix(NAME, a)?, size)?, omega: 1.0, scratch: None })
     }
 

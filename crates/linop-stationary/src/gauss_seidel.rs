@@ -46,12 +46,12 @@ const NAME: &str = "Gauss-Seidel";
 impl<T: Scalar> GaussSeidel<T> {
     /// Relaxes single unknowns, in their natural order.
     pub fn new(a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<Self> {
-        Self::blocks(a, 1)
+        Self::with_block_size(a, 1)
     }
 
     /// Solves for `size` consecutive unknowns at once; the last block may be smaller. Each block is inverted, which
     /// stores `size` numbers for each unknown.
-    pub fn blocks(a: &(impl HasEntries<Host<T>> + ?Sized), size: usize) -> Result<Self> {
+    pub fn with_block_size(a: &(impl HasEntries<Host<T>> + ?Sized), size: usize) -> Result<Self> {
         Self::split(&*matrix(NAME, a)?, Groups::Blocks(size))
     }
 

@@ -41,33 +41,7 @@ impl<A: LinearOperator<S>, M: Smoother<S>, S: Space> Relaxation<A, M, S> {
         Self { operator: a, method: Recurrence(splitting), driver: Driver::default() }
     }
 
-    /// Succeeds once ‖b − Ax‖₂ ≤ `rtol` ‖b‖₂. The default is 1e-8, or 1e-4 in single precision.
-    #[must_use]
-    pub fn rtol(mut self, rtol: f64) -> Self {
-        self.driver.stop.rtol = Some(rtol);
-        self
-    }
-
-    /// Also succeeds once ‖b − Ax‖₂ ≤ `atol`. The default is 0.
-    #[must_use]
-    pub fn atol(mut self, atol: f64) -> Self {
-        self.driver.stop.atol = Some(atol);
-        self
-    }
-
-    /// Allows this many sweeps. The default is 10 n, kept between 1,000 and 100,000.
-    #[must_use]
-    pub fn max_iter(mut self, max_iter: usize) -> Self {
-        self.driver.stop.max_iter = Some(max_iter);
-        self
-    }
-
-    /// Keeps x orthogonal to these vectors, which span the operator's null space.
-    #[must_use]
-    pub fn null_space(mut self, vectors: impl IntoIterator<Item = S::Owned>) -> Self {
-        self.driver.set_null_space(vectors.into_iter().collect());
-        self
-    }
+    linop_core::driver_settings!(S::Owned);
 
     /// The splitting.
     pub fn splitting(&self) -> &M {

@@ -56,6 +56,18 @@ impl<S: Space, M: Smoother<S> + ?Sized> Smoother<S> for Box<M> {
 
 /// The order in which a sweep visits the unknowns, blocks or colours. [`GaussSeidel`](crate::GaussSeidel) has an
 /// example.
+///
+/// # Example
+/// ```
+/// use linop_core::{DMatrix, Preconditioner};
+/// use linop_stationary::{GaussSeidel, Sweep};
+///
+/// // One backward sweep solves an upper triangular system.
+/// let (a, mut x) = (DMatrix::from_row_slice(2, 2, &[1.0, 1.0, 0.0, 2.0]), [0.0; 2]);
+/// GaussSeidel::new(&a)?.sweep(Sweep::Backward).apply(&[3.0, 2.0], &mut x)?;
+/// assert_eq!(x, [2.0, 1.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sweep {

@@ -58,30 +58,3 @@ pub use wgpu;
 pub mod internal {
     pub use crate::self_test::{batches, operators, vectors};
 }
-
-/// Gives a solver that has a `driver` the settings of its stop rule.
-macro_rules! stop_rule_setters {
-    () => {
-        /// Succeeds when ‖b − Ax‖ ≤ max(rtol ‖b‖, atol). The default is 1e-8, or 1e-4 in single precision.
-        #[must_use]
-        pub fn rtol(mut self, rtol: f64) -> Self {
-            self.driver.stop.rtol = Some(rtol);
-            self
-        }
-
-        /// The absolute tolerance; see [`rtol`](Self::rtol). The default is 0.
-        #[must_use]
-        pub fn atol(mut self, atol: f64) -> Self {
-            self.driver.stop.atol = Some(atol);
-            self
-        }
-
-        /// The most steps of one solve.
-        #[must_use]
-        pub fn max_iter(mut self, max_iter: usize) -> Self {
-            self.driver.stop.max_iter = Some(max_iter);
-            self
-        }
-    };
-}
-use stop_rule_setters;

@@ -4,7 +4,7 @@ use crate::context::{Launch, Span};
 use crate::{Context, Real};
 use linop_core::internal::{check_len, memory};
 use linop_core::{Error, Reason, Result};
-use linop_shaders::GROUP;
+use linop_shaders::internal::GROUP;
 use std::marker::PhantomData;
 
 /// The most workgroups of a reduction. Their 131,072 threads fill a large GPU, and their sums are so few that

@@ -6,7 +6,8 @@ use crate::vector::check_precision;
 use crate::{Context, Partial, Real, Vector};
 use linop_core::internal::check_len;
 use linop_core::{Coordinates, Result, Space};
-use linop_shaders::{self as kernels, Kernel};
+use linop_shaders::Kernel;
+use linop_shaders::internal::{self as kernels};
 use std::marker::PhantomData;
 
 /// The [`Vector`]s of one length on one device. Every method that is written for a [`Space`] runs on it.

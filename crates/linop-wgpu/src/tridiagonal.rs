@@ -1,6 +1,6 @@
 //! One tridiagonal system, as a solver.
 
-use crate::{Algorithm, Batch, Gpu, Layout, Real, Status, Vector, stop_rule_setters};
+use crate::{Algorithm, Batch, Gpu, Layout, Real, Status, Vector};
 use linop_core::internal::{Driver, Method, Parts, Run, check_square, csr, memory, required, shape, vectors};
 use linop_core::{
     Error, HasEntries, Identity, LinearOperator, Monitor, Reason, Refresh, Report, Result, Solver, Space,
@@ -87,7 +87,7 @@ impl<A: HasEntries<Gpu<T>>, T: Real> Tridiagonal<A, T> {
         Ok(Self { method: Elimination::new(&a)?, operator: a, driver: Driver::default() })
     }
 
-    stop_rule_setters!();
+    linop_core::driver_settings!();
 }
 
 impl<T: Real> Method<Gpu<T>> for Elimination<T> {

@@ -1,7 +1,7 @@
 //! Solves A x = b.
 //!
 //! [`solve`] picks a method by itself. The solvers in [`krylov`], [`stationary`] and [`direct`] are chosen by type,
-//! and take the preconditioners in [`precond`], [`stationary`] and [`multigrid`]; [`Settings`] chooses them at run
+//! and take any [`preconditioner`]; [`Settings`] chooses them at run
 //! time. Any [`LinearOperator`] will do for A: a nalgebra matrix, a closure, or a type of your own.
 //!
 //! `Ok` means that the answer was checked against the operator. An [`Error`] names its [`Reason`] and says what to try.
@@ -37,13 +37,15 @@
 //! ```
 
 mod auto;
+mod compiled;
+pub mod preconditioner;
 mod settings;
 
 pub use auto::{Auto, Solution, solve};
 pub use linop_core::{AsVector, AsVectorMut, Complex, CooMatrix, Coordinates, Criterion, CscMatrix, CsrMatrix};
 pub use linop_core::{DMatrix, DVector, Error, HasAdjoint, HasDiagonal, HasEntries, Host, Identity, LinearOperator};
 pub use linop_core::{Monitor, Preconditioner, Reason, Refresh, Report, Result, Scalar, Solve, Solver, Space};
-pub use linop_core::{monitor, nalgebra, nalgebra_sparse, operator, preconditioner};
+pub use linop_core::{monitor, nalgebra, nalgebra_sparse, operator};
 pub use settings::{Method, Precond, Settings};
 
 pub use linop_analysis as analysis;
@@ -54,7 +56,6 @@ pub use linop_krylov as krylov;
 #[cfg(feature = "mpi")]
 pub use linop_mpi as mpi;
 pub use linop_multigrid as multigrid;
-pub use linop_precond as precond;
 pub use linop_sparse as sparse;
 pub use linop_stationary as stationary;
 #[cfg(feature = "gpu")]
@@ -66,7 +67,7 @@ pub mod prelude {
     pub use crate::direct::{Cholesky, Ldlt, Lu, Qr, Svd, Tridiagonal};
     pub use crate::krylov::{Bicgstab, Cg, Fgmres, Gmres, Lsmr, Lsqr, Minres};
     pub use crate::multigrid::Amg;
-    pub use crate::precond::{Ic0, Ilu0, Ilut};
+    pub use crate::preconditioner::{Ic0, Ilu0, Ilut};
     pub use crate::sparse::Packed;
     pub use crate::stationary::{GaussSeidel, Jacobi, Relaxation, Ssor};
     pub use crate::{Auto, Complex, CooMatrix, CscMatrix, CsrMatrix, DMatrix, DVector, Host, LinearOperator};

@@ -1,5 +1,43 @@
 //! The public face that every iterative solver has.
 
+/// The builders of a solver that has a field `driver`. Given the type of a vector, it also takes a null space.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! driver_settings {
+    () => {
+        /// Succeeds once ‖b − Ax‖₂ ≤ `rtol` ‖b‖₂. The default is 1e-8, or 1e-4 in single precision.
+        #[must_use]
+        pub fn rtol(mut self, rtol: f64) -> Self {
+            self.driver.stop.rtol = Some(rtol);
+            self
+        }
+
+        /// Also succeeds once ‖b − Ax‖₂ ≤ `atol`. The default is 0.
+        #[must_use]
+        pub fn atol(mut self, atol: f64) -> Self {
+            self.driver.stop.atol = Some(atol);
+            self
+        }
+
+        /// Allows this many steps, counting inner ones. The default is 10 n, kept between 1,000 and 100,000.
+        #[must_use]
+        pub fn max_iter(mut self, max_iter: usize) -> Self {
+            self.driver.stop.max_iter = Some(max_iter);
+            self
+        }
+    };
+    ($owned:ty) => {
+        $crate::driver_settings!();
+
+        /// Keeps x orthogonal to these vectors, which span the operator's null space.
+        #[must_use]
+        pub fn null_space(mut self, vectors: impl IntoIterator<Item = $owned>) -> Self {
+            self.driver.set_null_space(vectors.into_iter().collect());
+            self
+        }
+    };
+}
+
 /// Defines a solver around a [`Method`](crate::internal::Method) that implements `Default`, with the constructor,
 /// the builders and the `Solver` impl that all share. The method's type may mention the space `S`.
 #[doc(hidden)]
@@ -16,8 +54,8 @@ macro_rules! iterative_solver {
 
         impl<A: $crate::$bound<S>, S: $crate::Space> $name<A, $crate::Identity, S> {
             /// A solver for this operator, borrowed or owned, with no preconditioner.
-            pub fn new(operator: A) -> Self {
-                Self { operator, preconditioner: $crate::Identity, method: Default::default(), driver: Default::default() }
+            pub fn new(a: A) -> Self {
+                Self { operator: a, preconditioner: $crate::Identity, method: Default::default(), driver: Default::default() }
             }
         }
 
@@ -29,39 +67,13 @@ macro_rules! iterative_solver {
                 $name { operator: self.operator, preconditioner, method: self.method, driver: self.driver }
             }
 
-            /// Succeeds once ‖b − Ax‖₂ ≤ `rtol` ‖b‖₂. The default is 1e-8, or 1e-4 in single precision.
-            #[must_use]
-            pub fn rtol(mut self, rtol: f64) -> Self {
-                self.driver.stop.rtol = Some(rtol);
-                self
-            }
-
-            /// Also succeeds once ‖b − Ax‖₂ ≤ `atol`. The default is 0.
-            #[must_use]
-            pub fn atol(mut self, atol: f64) -> Self {
-                self.driver.stop.atol = Some(atol);
-                self
-            }
-
-            /// Allows this many steps, counting inner ones. The default is 10 n, kept between 1,000 and 100,000.
-            #[must_use]
-            pub fn max_iter(mut self, max_iter: usize) -> Self {
-                self.driver.stop.max_iter = Some(max_iter);
-                self
-            }
-
-            /// Keeps x orthogonal to these vectors, which span the operator's null space.
-            #[must_use]
-            pub fn null_space(mut self, vectors: impl IntoIterator<Item = S::Owned>) -> Self {
-                self.driver.set_null_space(vectors.into_iter().collect());
-                self
-            }
+            $crate::driver_settings!(S::Owned);
 
             /// The same solver, with its preconditioner and scratch, for another operator.
             #[must_use]
-            pub fn with_operator<B: $crate::$bound<S>>(mut self, operator: B) -> $name<B, P, S> {
+            pub fn with_operator<B: $crate::$bound<S>>(mut self, a: B) -> $name<B, P, S> {
                 $crate::internal::Method::<S>::forget(&mut self.method);
-                $name { operator, preconditioner: self.preconditioner, method: self.method, driver: self.driver }
+                $name { operator: a, preconditioner: self.preconditioner, method: self.method, driver: self.driver }
             }
 
             /// The operator, to change its values in place.

@@ -6,6 +6,7 @@ pub mod memory;
 pub mod parallel;
 
 pub use crate::driver::{Driver, Measure, Method, Needs, Parts, Run, StopRule, vectors};
+pub use crate::reason::REASONS;
 
 use crate::{Error, LinearOperator, Reason, Result, Scalar, Space};
 

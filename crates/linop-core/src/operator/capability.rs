@@ -5,6 +5,17 @@ use crate::internal::required;
 use crate::{Host, Result, Space};
 
 /// An operator whose [`try_adjoint`](LinearOperator::try_adjoint) answers. Implement that, and leave this empty.
+///
+/// # Example
+/// ```
+/// use linop_core::{DMatrix, HasAdjoint};
+///
+/// let a = DMatrix::from_row_slice(2, 2, &[1.0, 2.0, 0.0, 4.0]);
+/// let mut y = [0.0; 2];
+/// a.apply_adjoint(&[1.0, 1.0], &mut y)?;
+/// assert_eq!(y, [1.0, 6.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "the operator `{Self}` has no adjoint",
     note = "give a closure one with `.with_adjoint(|x, y| ...)`, or use a method that needs none, such as `Gmres`",
@@ -18,6 +29,15 @@ pub trait HasAdjoint<S: Space = Host<f64>>: LinearOperator<S> {
 }
 
 /// An operator whose [`try_diagonal`](LinearOperator::try_diagonal) answers. Implement that, and leave this empty.
+///
+/// # Example
+/// ```
+/// use linop_core::{DMatrix, HasDiagonal};
+///
+/// let a = DMatrix::from_row_slice(2, 2, &[1.0, 2.0, 0.0, 4.0]);
+/// assert_eq!(a.to_diagonal()?, [1.0, 4.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "the diagonal of the operator `{Self}` is not known",
     note = "if you know the diagonal, pass `&linop::operator::diagonal(d)` instead",
@@ -31,6 +51,15 @@ pub trait HasDiagonal<S: Space = Host<f64>>: LinearOperator<S> {
 }
 
 /// An operator whose [`try_entries`](LinearOperator::try_entries) answers. Implement that, and leave this empty.
+///
+/// # Example
+/// ```
+/// use linop_core::{DMatrix, HasEntries};
+///
+/// let a = DMatrix::from_row_slice(2, 2, &[1.0, 2.0, 0.0, 4.0]);
+/// assert_eq!(a.to_entries()?.into_csr()?.values(), [1.0, 2.0, 4.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "the entries of the operator `{Self}` are not known",
     label = "this needs a matrix",

@@ -48,6 +48,17 @@ fn fallible<T, E: Into<Box<dyn std::error::Error + Send + Sync>>>(
 }
 
 /// The operator that [`from_fn`] and [`try_from_fn`] make.
+///
+/// # Example
+/// ```
+/// use linop_core::{LinearOperator, operator};
+///
+/// let a = operator::from_fn(1, |x: &[f64], y: &mut [f64]| y.fill(x[0])).with_rows(2);
+/// let mut y = [0.0; 2];
+/// a.apply(&[3.0], &mut y)?;
+/// assert_eq!(y, [3.0, 3.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct FromFn<F, G = NoAdjoint> {
     rows: usize,
@@ -57,6 +68,14 @@ pub struct FromFn<F, G = NoAdjoint> {
 }
 
 /// Marks a [`FromFn`] that was given no adjoint.
+///
+/// # Example
+/// ```
+/// use linop_core::{LinearOperator, operator};
+///
+/// let a = operator::from_fn(1, |x: &[f64], y: &mut [f64]| y[0] = x[0]);
+/// assert!(a.try_adjoint(&[1.0], &mut [0.0]).is_none());
+/// ```
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct NoAdjoint;

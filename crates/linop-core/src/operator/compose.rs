@@ -29,6 +29,19 @@ pub fn sum<S: Space, A: LinearOperator<S>, B: LinearOperator<S>>(a: A, b: B) -> 
 }
 
 /// The operator that [`sum`] makes.
+///
+/// # Example
+/// ```
+/// use linop_core::{LinearOperator, operator};
+///
+/// // M + dt K, with a new dt.
+/// let mut a = operator::sum(operator::diagonal([1.0, 1.0]), operator::scale(1.0, operator::diagonal([2.0, 4.0])))?;
+/// *a.parts_mut().1.parts_mut().0 = 0.5;
+/// let mut y = [0.0; 2];
+/// a.apply(&[1.0, 1.0], &mut y)?;
+/// assert_eq!(y, [2.0, 3.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 pub struct Sum<A, B, S: Space = Host<f64>> {
     a: A,
     b: B,
@@ -104,6 +117,18 @@ pub fn product<S: Space, A: LinearOperator<S>, B: LinearOperator<S>>(a: A, b: B)
 }
 
 /// The operator that [`product`] makes.
+///
+/// # Example
+/// ```
+/// use linop_core::{LinearOperator, operator};
+///
+/// let mut a = operator::product(operator::diagonal([1.0, 2.0]), operator::diagonal([3.0, 3.0]))?;
+/// a.parts_mut().1.values_mut()[0] = 4.0;
+/// let mut y = [0.0; 2];
+/// a.apply(&[1.0, 1.0], &mut y)?;
+/// assert_eq!(y, [4.0, 6.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 pub struct Product<A, B, S: Space = Host<f64>> {
     a: A,
     b: B,

@@ -20,6 +20,18 @@ pub fn diagonal<T: Scalar>(values: impl Into<Vec<T>>) -> Diagonal<T> {
 }
 
 /// The operator that [`diagonal`] makes.
+///
+/// # Example
+/// ```
+/// use linop_core::{LinearOperator, operator};
+///
+/// let mut a = operator::diagonal([1.0, 2.0]);
+/// a.values_mut()[1] = 5.0;
+/// let mut y = [0.0; 2];
+/// a.apply(&[1.0, 1.0], &mut y)?;
+/// assert_eq!(y, [1.0, 5.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Diagonal<T = f64>(Vec<T>);
 

@@ -22,6 +22,18 @@ pub fn shift<S: Space, A: LinearOperator<S>>(a: A, sigma: S::Scalar) -> Result<S
 }
 
 /// The operator that [`shift`] makes.
+///
+/// # Example
+/// ```
+/// use linop_core::{LinearOperator, operator};
+///
+/// let mut a = operator::shift(operator::diagonal([1.0, 2.0]), 0.0)?;
+/// *a.parts_mut().1 = 0.5;
+/// let mut y = [0.0; 2];
+/// a.apply(&[1.0, 1.0], &mut y)?;
+/// assert_eq!(y, [1.5, 2.5]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Shift<A, T = f64> {
     a: A,
@@ -77,6 +89,18 @@ pub fn scale<S: Space, A: LinearOperator<S>>(alpha: S::Scalar, a: A) -> Scale<A,
 }
 
 /// The operator that [`scale`] makes.
+///
+/// # Example
+/// ```
+/// use linop_core::{LinearOperator, operator};
+///
+/// let mut a = operator::scale(1.0, operator::diagonal([1.0, 2.0]));
+/// *a.parts_mut().0 = 3.0;
+/// let mut y = [0.0; 2];
+/// a.apply(&[1.0, 1.0], &mut y)?;
+/// assert_eq!(y, [3.0, 6.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Scale<A, T = f64> {
     alpha: T,
@@ -137,6 +161,17 @@ pub fn adjoint<S: Space, A: HasAdjoint<S>>(a: A) -> Adjoint<A> {
 }
 
 /// The operator that [`adjoint`] makes.
+///
+/// # Example
+/// ```
+/// use linop_core::{DMatrix, LinearOperator, operator};
+///
+/// let a = operator::adjoint(DMatrix::from_row_slice(2, 2, &[1.0, 2.0, 0.0, 1.0]));
+/// let mut y = [0.0; 2];
+/// a.apply(&[1.0, 1.0], &mut y)?;
+/// assert_eq!(y, [1.0, 3.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Adjoint<A>(A);
 

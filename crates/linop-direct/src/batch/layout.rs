@@ -38,6 +38,7 @@ impl Layout {
 
     /// Unknown i of system s at `s * system_stride + i * stride`, as in a padded array. Either each system must end
     /// before the next begins, or each unknown of all systems must come before the next.
+    #[doc(hidden)]
     pub fn strided(unknowns: usize, systems: usize, stride: usize, system_stride: usize) -> Result<Self> {
         // Whether runs of elements, each within itself distinct, stay clear of each other.
         let nested = |(count, step): (usize, usize), (runs, gap): (usize, usize)| {
@@ -80,6 +81,7 @@ impl Layout {
     }
 
     /// The number of systems in a plane.
+    #[doc(hidden)]
     pub fn systems_per_plane(&self) -> usize {
         self.per_plane
     }
@@ -90,11 +92,13 @@ impl Layout {
     }
 
     /// The distance between neighbouring systems of a plane.
+    #[doc(hidden)]
     pub fn system_stride(&self) -> usize {
         self.system_stride
     }
 
     /// The distance between planes.
+    #[doc(hidden)]
     pub fn plane_stride(&self) -> usize {
         self.unknowns.saturating_mul(self.per_plane)
     }
@@ -117,6 +121,7 @@ impl Layout {
 
     /// Fails unless the array `what`, of length `len`, holds this layout: it has the extent, and less padding
     /// beyond it than one more system or unknown would fill.
+    #[doc(hidden)]
     pub fn check(&self, what: &str, len: usize) -> Result<()> {
         let padded = self.per_plane.saturating_mul(self.system_stride).max(self.unknowns.saturating_mul(self.stride));
         if (self.extent()..=padded.max(self.extent())).contains(&len) {

@@ -13,6 +13,17 @@ use linop_core::{Error, Reason, Result, Scalar, Solve};
 use sweep::{Problem, sweep_all};
 
 /// What became of one system of a batch. Unless it was solved, x still holds its right-hand side.
+///
+/// # Example
+/// ```
+/// use linop_direct::batch::{Batch, Layout, Status};
+///
+/// // Two systems of one unknown: 2x = 1 and 0x = 1.
+/// let mut batch = Batch::new(Layout::contiguous(1, 2));
+/// let statuses = batch.solve(&[0.0; 2], &[2.0, 0.0], &[0.0; 2], &mut [1.0; 2])?;
+/// assert_eq!(statuses.as_slice(), [Status::Solved, Status::Singular { row: 0 }]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Status {
@@ -48,6 +59,7 @@ pub struct Statuses<'a>(&'a [Status]);
 
 impl<'a> Statuses<'a> {
     /// For those who solve batches elsewhere.
+    #[doc(hidden)]
     pub fn new(statuses: &'a [Status]) -> Self {
         Self(statuses)
     }

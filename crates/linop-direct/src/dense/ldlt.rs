@@ -34,6 +34,14 @@ pub struct Ldlt<T: Scalar = f64> {
 }
 
 /// The signs of a Hermitian matrix's eigenvalues, from [`Ldlt::inertia`].
+///
+/// # Example
+/// ```
+/// let a = linop_core::DMatrix::from_row_slice(2, 2, &[0.0, 1.0, 1.0, 0.0]);
+/// let inertia = linop_direct::Ldlt::new(&a)?.inertia()?;
+/// assert_eq!((inertia.positive, inertia.negative), (1, 1));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Inertia {

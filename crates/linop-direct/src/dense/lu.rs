@@ -13,6 +13,16 @@ use linop_core::internal::memory;
 use linop_core::{DMatrix, Error, Host, LinearOperator, Reason, Result, Scalar};
 
 /// How [`Lu`] chooses its pivots.
+///
+/// # Example
+/// ```
+/// use linop_direct::{Lu, Pivoting};
+///
+/// let a = linop_core::DMatrix::from_row_slice(2, 2, &[1.0, 2.0, 3.0, 4.0]);
+/// assert_eq!(Lu::with_pivoting(&a, Pivoting::None)?.row_order(), [0, 1]);
+/// assert_eq!(Lu::with_pivoting(&a, Pivoting::Partial)?.row_order(), [1, 0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Pivoting {

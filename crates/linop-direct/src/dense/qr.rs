@@ -7,6 +7,15 @@ use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, System, Trou
 use linop_core::{DMatrix, Error, Host, LinearOperator, Reason, Result, Scalar};
 
 /// How [`Qr`] orthogonalises. The loss of orthogonality ‖I − QᴴQ‖ is of order ε unless it is stated.
+///
+/// # Example
+/// ```
+/// use linop_direct::{Qr, QrMethod};
+///
+/// let a = linop_core::DMatrix::from_row_slice(3, 2, &[1.0, 2.0, 1.0, 2.0, 1.0, 2.0]);
+/// assert_eq!(Qr::with_method(&a, QrMethod::PivotedHouseholder)?.rank(), Some(1));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum QrMethod {

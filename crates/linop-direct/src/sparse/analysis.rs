@@ -122,14 +122,16 @@ impl Analysis {
 
     /// Refuses, before allocating it, a factorisation that needs more than this many bytes. The default is what the
     /// system has free, on Linux, and otherwise what the allocator grants.
+    #[must_use]
     pub fn memory_limit(self, bytes: usize) -> Self {
         Self { limit: Some(bytes), ..self }
     }
 
     /// Factors in single precision, in half the memory, and lets refinement bring the answer to full precision. If
     /// the matrix is too ill-conditioned for that, it is factored again in full precision, and the report says so.
-    pub fn single_precision(self) -> Self {
-        Self { single: true, ..self }
+    #[must_use]
+    pub fn single_precision(self, single: bool) -> Self {
+        Self { single, ..self }
     }
 
     /// The ordering that was given or chosen; never [`Ordering::Automatic`].

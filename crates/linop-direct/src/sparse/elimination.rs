@@ -48,7 +48,7 @@ fn parents(graph: &Graph, permutation: &Permutation) -> Result<Vec<u32>> {
     let n = graph.vertices();
     let (mut parents, mut ancestors) = (memory::filled(n, NONE)?, memory::filled(n, NONE)?);
     for (j, &vertex) in (0..).zip(permutation.order()) {
-        for &neighbour in graph.neighbours(vertex as usize) {
+        for &neighbour in graph.neighbors(vertex as usize) {
             let mut i = permutation.places()[neighbour as usize];
             while i < j {
                 let next = std::mem::replace(&mut ancestors[i as usize], j);
@@ -90,7 +90,7 @@ fn column_counts(graph: &Graph, order: &[u32], places: &[u32], parents: &[u32]) 
     for j in 0..n {
         let first = first_descendants[j];
         counts[j] += i32::from(first == j as u32);
-        for &neighbour in graph.neighbours(order[j] as usize) {
+        for &neighbour in graph.neighbors(order[j] as usize) {
             let i = places[neighbour as usize] as usize;
             if i < j {
                 continue;

@@ -95,7 +95,7 @@ impl fmt::Display for Ordering {
 fn choose(graph: &Graph) -> Result<(Ordering, Elimination)> {
     let edges = graph.edges();
     // Fill stays inside the envelope, so a full envelope cannot be bettered.
-    let reach = |v: usize| graph.neighbours(v).first().map_or(0, |&w| v.saturating_sub(w as usize)) as u64;
+    let reach = |v: usize| graph.neighbors(v).first().map_or(0, |&w| v.saturating_sub(w as usize)) as u64;
     if (0..graph.vertices()).map(reach).sum::<u64>() == edges as u64 {
         return Ordering::Natural.eliminate(graph);
     }

@@ -74,7 +74,7 @@ impl Tree {
         let (mut last_row, mut lens) = (memory::filled(self.len(), NONE)?, memory::zeros::<u32>(self.len())?);
         for (i, &vertex) in (0..).zip(self.permutation.order()) {
             let own = vertex_fronts[vertex as usize] as usize;
-            for &neighbour in graph.neighbours(vertex as usize) {
+            for &neighbour in graph.neighbors(vertex as usize) {
                 let mut s = vertex_fronts[neighbour as usize] as usize;
                 while s < own && last_row[s] != i {
                     let (parent, at) = (self.parents[s] as usize, self.border_offsets[s] + lens[s] as usize);

@@ -8,6 +8,18 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 /// What lies beyond both ends of an [`Axis`].
+///
+/// # Example
+/// ```
+/// use linop_core::Solve;
+/// use linop_direct::{Axis, Boundary, FastPoisson};
+///
+/// // The matrix has the rows (2, −1) and (−1, 2), with the shift.
+/// let mut u = [0.0f64; 2];
+/// FastPoisson::with_shift(&[Axis::new(2, Boundary::Neumann)], 1.0)?.solve(&[3.0, 0.0], &mut u)?;
+/// assert!((u[0] - 2.0).abs() < 1e-14 && (u[1] - 1.0).abs() < 1e-14);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Boundary {
@@ -62,7 +74,7 @@ impl Axis {
 
     /// The points whose values stand on either side of point i.
     #[inline]
-    pub(super) fn neighbours(&self, i: usize) -> [Option<usize>; 2] {
+    pub(super) fn neighbors(&self, i: usize) -> [Option<usize>; 2] {
         let last = self.points - 1;
         let beyond = |mirror, wrapped| match self.boundary {
             Boundary::Dirichlet => None,

@@ -167,7 +167,7 @@ impl<T: Scalar> Grid<T> {
         let mut diagonal = 0.0;
         for &Direction { axis, weight, stride, .. } in &self.directions {
             let k = i / stride % axis.points;
-            for neighbour in axis.neighbours(k).into_iter().filter(|&neighbour| neighbour != Some(k)) {
+            for neighbour in axis.neighbors(k).into_iter().filter(|&neighbour| neighbour != Some(k)) {
                 diagonal += weight;
                 neighbour.into_iter().for_each(|next| visit(i + next * stride - k * stride, T::lift(-weight)));
             }

@@ -35,7 +35,7 @@ fn the_predicted_memory_is_enough_and_less_is_refused() {
             (error.reason(), error.message()),
             (Reason::OutOfMemory, tight.check_memory().unwrap_err().message())
         );
-        assert!(tight.single_precision().memory() < bytes * 2 / 3);
+        assert!(tight.single_precision(true).memory() < bytes * 2 / 3);
     }
 }
 

@@ -70,7 +70,7 @@ fn a_path_longer_than_the_distances_can_count_is_dissected() {
 #[test]
 fn the_column_graph_joins_columns_that_share_a_row() {
     let graph = Graph::of_columns(&assemble(2, 4, [(0, 0, 1.0), (0, 2, 1.0), (1, 2, 1.0), (1, 3, 1.0)])).unwrap();
-    assert_eq!([0, 1, 2, 3].map(|v| graph.neighbours(v)), [&[2][..], &[], &[0, 3], &[2]]);
+    assert_eq!([0, 1, 2, 3].map(|v| graph.neighbors(v)), [&[2][..], &[], &[0, 3], &[2]]);
 }
 
 #[test]

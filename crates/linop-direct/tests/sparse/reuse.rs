@@ -31,7 +31,7 @@ fn a_solver_recovers_from_a_failed_update() {
 fn a_single_precision_factor_is_refined_to_double() {
     let a = &poisson(&[20, 20]) * 1e100;
     for method in METHODS {
-        let analysis = method.analyse(&a, Ordering::Automatic).unwrap().single_precision();
+        let analysis = method.analyse(&a, Ordering::Automatic).unwrap().single_precision(true);
         let report = assert_solves(&mut *method.factor(&a, &analysis).unwrap(), &a);
         assert!(report.iterations() > 0 && report.notes().eq(["factored in single precision"]), "{report}");
     }
@@ -41,7 +41,7 @@ fn a_single_precision_factor_is_refined_to_double() {
 fn single_precision_gives_way_on_a_hilbert_matrix() {
     let a = assemble(8, 8, (0..64).map(|k| (k / 8, k % 8, 1.0 / (k / 8 + k % 8 + 1) as f64)));
     for method in METHODS {
-        let analysis = method.analyse(&a, Ordering::Automatic).unwrap().single_precision();
+        let analysis = method.analyse(&a, Ordering::Automatic).unwrap().single_precision(true);
         let report = assert_solves(&mut *method.factor(&a, &analysis).unwrap(), &a);
         assert!(report.notes().any(|note| note.contains("not enough")), "{report}");
     }

@@ -140,8 +140,8 @@ fn negative_definite_operators_and_preconditioners_will_do() {
 fn cg_and_gmres_estimate_the_spectrum() {
     let (a, b) = (linop_gallery::poisson1d::<f64>(20), known_solution(20));
     let exact = [1.0, 20.0].map(|k| 2.0 - 2.0 * (k * PI / 21.0).cos());
-    let cg = Cg::new(&a).estimate_spectrum().solve(&b, &mut [0.0; 20]).unwrap();
-    let gmres = Gmres::new(&a).estimate_spectrum().solve(&b, &mut [0.0; 20]).unwrap();
+    let cg = Cg::new(&a).estimate_spectrum(true).solve(&b, &mut [0.0; 20]).unwrap();
+    let gmres = Gmres::new(&a).estimate_spectrum(true).solve(&b, &mut [0.0; 20]).unwrap();
     for report in [cg, gmres] {
         let found = report.extreme_eigenvalues().unwrap();
         assert!((0..2).all(|k| (found[k] / exact[k] - 1.0).norm() < 1e-8), "{report}");

@@ -105,7 +105,7 @@ fn generated(world: &World, problem: &str) -> DistributedMatrix {
 pub fn multigrid_is_hermitian_and_gathers_its_levels(world: &World) {
     let a = generated(world, "diffusion3d:32");
     let (space, mut m) = (a.domain(), DistributedAmg::new(&a).unwrap());
-    let levels = m.levels();
+    let levels = m.distribution();
     assert!(levels.is_sorted_by(|fine, coarse| fine.0 > coarse.0 && fine.1 >= coarse.1), "{levels:?}");
     assert_eq!((levels[0], levels[levels.len() - 1].1), ((32_768, space.ranks()), 1));
     let [mut u, mut v, mut mu, mut mv] = [(); 4].map(|()| space.zeros().unwrap());
@@ -158,7 +158,7 @@ pub fn a_step_sends_what_is_documented(world: &World) {
     let bytes = neighbours * 48 * 48 * 8;
     assert_eq!((cg, single, amg[2]), ([neighbours, bytes, 2, 56], [neighbours, bytes, 1, 48], 2));
     let m = DistributedAmg::new(&a).unwrap();
-    let levels = m.levels().to_vec();
+    let levels = m.distribution().to_vec();
     let steps = Cg::new(&a).preconditioner(m).solve(&b, &mut space.zeros().unwrap()).unwrap().iterations();
     if space.rank() == space.ranks() / 2 {
         println!("    messages, bytes, reductions and their bytes: cg {cg:?}, single {single:?}, amg {amg:?}");

@@ -20,7 +20,7 @@ pub use strength::{Grid, Strength};
 
 use crate::Summary;
 use crate::cycle::Levels;
-use crate::precision::{Bridge, Inverse};
+use crate::precision::{self, Bridge, Inverse, Store};
 use level::HostLevel;
 use linop_core::internal::{check_product, check_same_shape, power_of_two, required, shape};
 use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Preconditioner, Result, Scalar};
@@ -52,23 +52,13 @@ use std::borrow::Cow;
 /// # Errors
 /// [`ZeroPivot`](linop_core::Reason::ZeroPivot), with the row, when a row has entries but none on the diagonal.
 pub struct Amg<T: Scalar = f64> {
-    store: Store<T>,
+    store: Store<T, HostLevel<T>, HostLevel<T::Single>>,
     options: AmgOptions,
     summary: Summary,
     is_hermitian: bool,
 }
 
-type HostLevels<T, U> = Levels<Host<U>, HostLevel<U>, Inverse<<T as Scalar>::Double>>;
-
-enum Store<T: Scalar> {
-    Full(HostLevels<T, T>),
-    /// The levels of `factor` times A.
-    Single {
-        levels: HostLevels<T, T::Single>,
-        factor: f64,
-        bridge: Bridge<T::Single>,
-    },
-}
+type HostLevels<T, U> = precision::HostLevels<T, U, HostLevel<U>>;
 
 /// The rounding of a cycle in single precision adds a relative error in the A-norm of ε√κ: here, 0.4%.
 const SINGLE_CONDITION: f64 = 1e9;
@@ -142,18 +132,12 @@ impl<T: Scalar> std::fmt::Debug for Amg<T> {
 impl<T: Scalar> Preconditioner<Host<T>> for Amg<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         check_product((self.len(), self.len()), r, z)?;
-        match &mut self.store {
-            Store::Full(levels) => levels.apply(r, z),
-            Store::Single { .. } => self.apply_dot(&Host::new(r.len()), r, z).map(drop),
-        }
+        self.store.apply(r, z)
     }
 
-    fn apply_dot(&mut self, space: &Host<T>, r: &[T], z: &mut [T]) -> Result<T> {
+    fn apply_dot(&mut self, _: &Host<T>, r: &[T], z: &mut [T]) -> Result<T> {
         check_product((self.len(), self.len()), r, z)?;
-        match &mut self.store {
-            Store::Full(levels) => levels.apply(r, z).map(|()| linop_core::Space::dot(space, r, z)),
-            Store::Single { levels, factor, bridge } => bridge.apply(*factor, r, z, |r, z| levels.apply(r, z)),
-        }
+        self.store.apply_dot(r, z)
     }
 
     fn try_adjoint(&mut self, r: &[T], z: &mut [T]) -> Option<Result<()>> {

@@ -5,6 +5,16 @@ use linop_core::{Complex, DMatrix, Error, HasEntries, Host, Reason, Result, Scal
 use std::sync::Arc;
 
 /// How the coarse levels are found.
+///
+/// # Example
+/// ```
+/// use linop_multigrid::{Amg, Coarsening};
+///
+/// let a = linop_gallery::poisson2d::<f64>(30);
+/// let amg = Amg::options().coarsening(Coarsening::Aggregation).build(&a)?;
+/// assert!(amg.summary().levels()[1].0 < 900 / 7);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Coarsening {
@@ -21,6 +31,20 @@ pub enum Coarsening {
 }
 
 /// What damps the rough part of the error, and how many times before and after each correction.
+///
+/// # Example
+/// ```
+/// use linop_core::Solve;
+/// use linop_multigrid::{Amg, Smoothing};
+///
+/// let a = linop_gallery::poisson2d::<f64>(40);
+/// let steps = |smoother| {
+///     let m = Amg::options().smoother(smoother).build(&a)?;
+///     linop_krylov::Cg::new(&a).preconditioner(m).solve(&[1.0; 1600], &mut [0.0; 1600]).map(|r| r.iterations())
+/// };
+/// assert!(steps(Smoothing::Chebyshev(3))? < steps(Smoothing::Jacobi(1))?);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Smoothing {
@@ -109,8 +133,8 @@ impl AmgOptions {
     /// Keeps the levels in the matrix's own precision. By default a large hierarchy is stored in single precision,
     /// which halves its memory traffic, unless its range or its condition number forbids that.
     #[must_use]
-    pub fn full_precision(self) -> Self {
-        Self { full_precision: true, ..self }
+    pub fn full_precision(self, full_precision: bool) -> Self {
+        Self { full_precision, ..self }
     }
 
     /// Sets up multigrid for this matrix.

@@ -6,27 +6,22 @@ mod level;
 mod table;
 mod transfer;
 
-/// What the other linop crates share. Not for users: anything here may change in any release.
-#[doc(hidden)]
-pub mod internal {
-    pub use super::grids::{Grid, Grids};
-    pub use super::transfer::{Tap, Transfer};
-}
+pub use grids::{Grid, Grids};
+pub use transfer::{Tap, Transfer};
 
 use crate::cycle::Levels;
-use crate::precision::{Bridge, Inverse};
+use crate::precision::{self, Bridge, Inverse, Store};
 use crate::{Cycle, Summary};
-use grids::Grids;
 use level::HostLevel;
 use linop_core::internal::{check_finite, check_product, shape};
-use linop_core::{Error, Host, LinearOperator, Preconditioner, Reason, Result, Scalar, Space};
+use linop_core::{Error, Host, LinearOperator, Preconditioner, Reason, Result, Scalar};
 use linop_stationary::Stencil;
 
 /// The settings of [`Gmg`].
 ///
 /// # Example
 /// ```
-/// use linop_multigrid::{Cycle, geometric::Gmg};
+/// use linop_multigrid::{Cycle, Gmg};
 ///
 /// let a = linop_stationary::Stencil::<f64>::poisson([33, 33])?;
 /// let m = Gmg::options().cycle(Cycle::W).sweeps(1).build(&a)?;
@@ -111,7 +106,7 @@ impl GmgOptions {
 /// ```
 /// use linop_core::Solve;
 /// use linop_krylov::Cg;
-/// use linop_multigrid::geometric::Gmg;
+/// use linop_multigrid::Gmg;
 /// use linop_stationary::Stencil;
 ///
 /// let a = Stencil::<f64>::poisson([20, 25, 30])?;
@@ -128,7 +123,7 @@ impl GmgOptions {
 /// [`ZeroPivot`](Reason::ZeroPivot), with the point's number, when a centre coefficient is zero.
 pub struct Gmg<T: Scalar = f64> {
     a: Stencil<T>,
-    store: Store<T>,
+    store: Store<T, HostLevel<T>, HostLevel<T::Single>>,
     /// For full multigrid beside a cycle in single precision, whose rounding would exceed a fine grid's own error.
     exact: Option<HostLevels<T, T>>,
     options: GmgOptions,
@@ -136,17 +131,7 @@ pub struct Gmg<T: Scalar = f64> {
     is_hermitian: bool,
 }
 
-type HostLevels<T, U> = Levels<Host<U>, HostLevel<U>, Inverse<<T as Scalar>::Double>>;
-
-enum Store<T: Scalar> {
-    Full(HostLevels<T, T>),
-    /// The levels of `factor` times A.
-    Single {
-        levels: HostLevels<T, T::Single>,
-        factor: f64,
-        bridge: Bridge<T::Single>,
-    },
-}
+type HostLevels<T, U> = precision::HostLevels<T, U, HostLevel<U>>;
 
 impl Gmg {
     /// The default settings, to change and then [`build`](GmgOptions::build).
@@ -190,18 +175,12 @@ impl<T: Scalar> std::fmt::Debug for Gmg<T> {
 impl<T: Scalar> Preconditioner<Host<T>> for Gmg<T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         check_product(shape(&self.a), r, z)?;
-        match &mut self.store {
-            Store::Full(levels) => levels.apply(r, z),
-            Store::Single { .. } => self.apply_dot(&Host::new(r.len()), r, z).map(drop),
-        }
+        self.store.apply(r, z)
     }
 
-    fn apply_dot(&mut self, space: &Host<T>, r: &[T], z: &mut [T]) -> Result<T> {
+    fn apply_dot(&mut self, _: &Host<T>, r: &[T], z: &mut [T]) -> Result<T> {
         check_product(shape(&self.a), r, z)?;
-        match &mut self.store {
-            Store::Full(levels) => levels.apply(r, z).map(|()| space.dot(r, z)),
-            Store::Single { levels, factor, bridge } => bridge.apply(*factor, r, z, |r, z| levels.apply(r, z)),
-        }
+        self.store.apply_dot(r, z)
     }
 
     fn try_adjoint(&mut self, r: &[T], z: &mut [T]) -> Option<Result<()>> {

@@ -72,7 +72,7 @@ fn w_and_f_cycles_are_stronger_than_v() {
 #[test]
 fn single_precision_costs_no_steps_at_any_scale() {
     let a = poisson3d::<f64>(38);
-    let full = cg_steps(&a, Amg::options().full_precision());
+    let full = cg_steps(&a, Amg::options().full_precision(true));
     for scale in [1.0, 1e100, 1e-100] {
         assert!(cg_steps(&(&a * scale), Amg::options()) <= full + 1);
     }

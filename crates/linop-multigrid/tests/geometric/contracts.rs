@@ -4,7 +4,7 @@ use linop_conformance::conformance;
 use linop_core::internal::{csr, required};
 use linop_core::{Host, LinearOperator, Preconditioner, Result, Scalar};
 use linop_krylov::{Cg, Gmres};
-use linop_multigrid::geometric::Gmg;
+use linop_multigrid::Gmg;
 use linop_stationary::Stencil;
 
 /// Multigrid on the 2D grid that a matrix's first row shows.

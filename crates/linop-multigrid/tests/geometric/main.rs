@@ -6,7 +6,7 @@ use linop_conformance::count_allocations;
 use linop_core::internal::{kernels, shape, uniform};
 use linop_core::{Complex, LinearOperator, Preconditioner, Reason, Scalar, Solve};
 use linop_krylov::{Cg, Gmres};
-use linop_multigrid::{Cycle, geometric::Gmg};
+use linop_multigrid::{Cycle, Gmg};
 use linop_stationary::Stencil;
 
 fn random<T: Scalar>(a: &Stencil<T>, seed: u64) -> Vec<T> {

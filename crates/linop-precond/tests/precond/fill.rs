@@ -27,7 +27,7 @@ pair!(cg_with_ict, Definite, Cg, Ict::options());
 pair!(cg_with_multicolor_ic0, Definite, Cg, Ic0::options().ordering(Reordering::Multicolor));
 
 const ORDERINGS: [Reordering; 4] =
-    [Reordering::Natural, Reordering::Multicolor, Reordering::ReverseCuthillMckee, Reordering::MinimumDegree];
+    [Reordering::Natural, Reordering::Multicolor, Reordering::ReverseCuthillMcKee, Reordering::MinimumDegree];
 
 /// The rows moved down by one, which leaves the diagonal mostly zero.
 fn rotated(a: &CsrMatrix<C>) -> CsrMatrix<C> {

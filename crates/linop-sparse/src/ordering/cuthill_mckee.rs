@@ -23,7 +23,7 @@ pub fn reverse_cuthill_mckee(graph: &Graph) -> Result<Permutation> {
         let (mut depth, mut last_level) = search(graph, first as u32, &mut seen, &mut order);
         for _ in 0..MAX_ROUNDS {
             let ends = order[last_level..].iter().copied();
-            let root = ends.min_by_key(|&v| graph.neighbours(v as usize).len()).unwrap_or(first as u32);
+            let root = ends.min_by_key(|&v| graph.neighbors(v as usize).len()).unwrap_or(first as u32);
             order.drain(start..).for_each(|v| seen[v as usize] = false);
             let previous = depth;
             (depth, last_level) = search(graph, root, &mut seen, &mut order);
@@ -44,9 +44,9 @@ fn search(graph: &Graph, root: u32, seen: &mut [bool], order: &mut Vec<u32>) -> 
     loop {
         for at in level.clone() {
             let found = order.len();
-            let neighbours = graph.neighbours(order[at] as usize);
+            let neighbours = graph.neighbors(order[at] as usize);
             order.extend(neighbours.iter().filter(|&&w| !std::mem::replace(&mut seen[w as usize], true)));
-            order[found..].sort_unstable_by_key(|&w| (graph.neighbours(w as usize).len(), w));
+            order[found..].sort_unstable_by_key(|&w| (graph.neighbors(w as usize).len(), w));
         }
         if order.len() == level.end {
             return (depth, level.start);

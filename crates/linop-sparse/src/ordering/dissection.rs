@@ -104,7 +104,7 @@ impl Dissection<'_> {
 
     #[inline(always)]
     fn degree(&self, node: &Node) -> usize {
-        self.graph.neighbours(node.vertex as usize).len()
+        self.graph.neighbors(node.vertex as usize).len()
     }
 
     /// Orders the pieces in place. The parts of a piece above `shared_size` are returned, if they are not small.
@@ -158,7 +158,7 @@ impl Dissection<'_> {
         while let Some(&v) = queue.get(head) {
             head += 1;
             let distance = self.mark(v) + 1;
-            for &w in self.graph.neighbours(v as usize) {
+            for &w in self.graph.neighbors(v as usize) {
                 if self.mark(w) == UNSEEN {
                     self.set(w, distance);
                     queue.push(w);
@@ -215,7 +215,7 @@ impl Dissection<'_> {
         piece[below..band].iter().for_each(|node| self.set(node.vertex, (CUT as i32 + height(node)) as u32));
         // A vertex of the level that touches only one side joins it.
         for node in piece[below..band].iter().filter(|node| height(node) == 0) {
-            let touches = |side| self.graph.neighbours(node.vertex as usize).iter().any(|&w| self.mark(w) == side);
+            let touches = |side| self.graph.neighbors(node.vertex as usize).iter().any(|&w| self.mark(w) == side);
             let side = match (touches(NEAR), touches(FAR)) {
                 (true, true) => REMOVED,
                 (false, true) => FAR,
@@ -240,7 +240,7 @@ impl Dissection<'_> {
             self.set(node.vertex, k as u32);
         }
         let order = leaf::minimum_degree(piece.len(), |k| {
-            let neighbours = self.graph.neighbours(vertices[k] as usize).iter();
+            let neighbours = self.graph.neighbors(vertices[k] as usize).iter();
             neighbours.map(|&w| Some(self.mark(w)).filter(|&mark| mark != REMOVED).ok_or(w))
         });
         piece.iter_mut().zip(order).for_each(|(node, k)| node.vertex = vertices[k as usize]);

@@ -12,7 +12,7 @@ use linop_core::{CsrMatrix, Error, Reason, Result};
 ///
 /// let a = CsrMatrix::from(&DMatrix::from_row_slice(3, 3, &[1.0, 0.0, 5.0, 0.0, 1.0, 0.0, 0.0, 7.0, 1.0]));
 /// let graph = Graph::new(&a)?;
-/// assert_eq!((graph.neighbours(2), graph.edges()), (&[0, 1][..], 2));
+/// assert_eq!((graph.neighbors(2), graph.edges()), (&[0, 1][..], 2));
 /// # Ok::<(), linop_core::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -45,7 +45,7 @@ impl Graph {
             return Ok(graph);
         }
         let mirror = graph.transpose(a.ncols())?;
-        Self::from_unions(a.nrows(), |v| [graph.neighbours(v), mirror.neighbours(v)].into_iter())
+        Self::from_unions(a.nrows(), |v| [graph.neighbors(v), mirror.neighbors(v)].into_iter())
     }
 
     /// The graph of AᵀA: two columns are neighbours if some row has an entry in both.
@@ -59,7 +59,7 @@ impl Graph {
             rows.end_vertex()?;
         }
         let columns = rows.transpose(a.ncols())?;
-        Self::from_unions(a.ncols(), |v| columns.neighbours(v).iter().map(|&i| rows.neighbours(i as usize)))
+        Self::from_unions(a.ncols(), |v| columns.neighbors(v).iter().map(|&i| rows.neighbors(i as usize)))
     }
 
     /// The number of vertices.
@@ -75,7 +75,7 @@ impl Graph {
 
     /// The neighbours of a vertex, in rising order. Panics if there is no such vertex.
     #[inline(always)]
-    pub fn neighbours(&self, vertex: usize) -> &[u32] {
+    pub fn neighbors(&self, vertex: usize) -> &[u32] {
         &self.neighbours[self.offsets[vertex] as usize..self.offsets[vertex + 1] as usize]
     }
 
@@ -122,7 +122,7 @@ impl Graph {
     fn is_symmetric(&self) -> Result<bool> {
         let mut next = memory::copy_of(&self.offsets)?;
         Ok((0..self.vertices()).all(|v| {
-            self.neighbours(v).iter().all(|&w| {
+            self.neighbors(v).iter().all(|&w| {
                 let at = next[w as usize];
                 next[w as usize] += 1;
                 at < self.offsets[w as usize + 1] && self.neighbours[at as usize] == v as u32
@@ -136,7 +136,7 @@ impl Graph {
         (0..columns).for_each(|w| offsets[w + 1] += offsets[w]);
         let mut neighbours = memory::zeros(self.neighbours.len())?;
         for v in (0..self.vertices()).rev() {
-            for &w in self.neighbours(v) {
+            for &w in self.neighbors(v) {
                 offsets[w as usize] -= 1;
                 neighbours[offsets[w as usize] as usize] = v as u32;
             }

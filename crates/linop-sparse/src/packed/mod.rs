@@ -20,6 +20,16 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 /// The ways in which a [`Packed`] matrix is stored.
+///
+/// # Example
+/// ```
+/// use linop_sparse::{Layout, Packed};
+///
+/// let a = linop_core::CsrMatrix::<f64>::identity(6);
+/// assert_eq!(Packed::with_layout(&a, Layout::Blocks(3))?.layout(), Layout::Blocks(3));
+/// assert!(Packed::with_layout(&a, Layout::Blocks(4)).is_err());
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Layout {

@@ -11,6 +11,14 @@ use linop_core::{CsrMatrix, Error, HasAdjoint, HasDiagonal, HasEntries, Host, Li
 use std::sync::{Arc, OnceLock};
 
 /// One coefficient of a [`Stencil`], which has an example.
+///
+/// # Example
+/// ```
+/// use linop_stationary::{Coefficient, Stencil};
+///
+/// assert!(matches!(Stencil::<f64>::poisson([8, 8])?.center(), Coefficient::Constant(4.0)));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Coefficient<'a, T> {

@@ -53,7 +53,7 @@ conformance!(gauss_seidel, Iterative, General, host, |a| Relaxation::gauss_seide
 conformance!(sor, Iterative, General, host, |a| Relaxation::sor(a, Omega::Estimated)?);
 conformance!(ssor, Iterative, General, host, |a| Relaxation::ssor(a, 1.1)?);
 conformance!(red_black, Iterative, General, host, |a| Relaxation::red_black(a, 1.1)?);
-with!(blocks, General, host, |a| GaussSeidel::blocks(&a, 5)?.sweep(Sweep::Backward), Relaxation::new);
+with!(blocks, General, host, |a| GaussSeidel::with_block_size(&a, 5)?.sweep(Sweep::Backward), Relaxation::new);
 with!(southwell, General, host, |a| Southwell::new(&a)?, Relaxation::new);
 with!(stencil, General, host, |a| OnItsGrid::new(&a)?, Relaxation::new);
 with!(richardson_jacobi, General, any_space, |a| Jacobi::new(&a)?, |a, m| Richardson::new(a).preconditioner(m));

@@ -11,7 +11,7 @@ fn every_splitting(a: &CsrMatrix<f64>) -> [Error; 7] {
         GaussSeidel::red_black(a).unwrap_err(),
         Ssor::new(a).unwrap_err(),
         Southwell::new(a).unwrap_err(),
-        BlockJacobi::with_size(a, 1).unwrap_err(),
+        BlockJacobi::with_block_size(a, 1).unwrap_err(),
         ChebyshevPolynomial::new(a).unwrap_err(),
     ]
 }
@@ -31,10 +31,10 @@ fn a_zero_or_missing_diagonal_is_named_with_its_row() {
 #[test]
 fn a_singular_block_is_named_with_its_rows() {
     let a = DMatrix::from_fn(4, 4, |i, j| if i < 2 { f64::from(i == j) } else { 0.1 * (i * j) as f64 });
-    for error in [BlockJacobi::with_size(&a, 2).unwrap_err(), GaussSeidel::blocks(&a, 2).unwrap_err()] {
+    for error in [BlockJacobi::with_block_size(&a, 2).unwrap_err(), GaussSeidel::with_block_size(&a, 2).unwrap_err()] {
         assert!(error.reason() == Reason::ZeroPivot && error.message().contains("rows 2 to 3"), "{error}");
     }
-    assert_eq!(BlockJacobi::with_size(&a, 0).unwrap_err().reason(), Reason::InvalidInput);
+    assert_eq!(BlockJacobi::with_block_size(&a, 0).unwrap_err().reason(), Reason::InvalidInput);
 }
 
 #[test]

@@ -59,8 +59,8 @@ fn every_sweep_is_the_triangular_solve_that_defines_it() {
         for omega in [1.0, 0.7, 1.3] {
             let forms: [(_, &dyn Fn(usize) -> usize); 4] = [
                 (GaussSeidel::new(&a), &|i| i),
-                (GaussSeidel::blocks(&a, 4), &|i| i / 4),
-                (GaussSeidel::blocks(&a, 13), &|i| i / 13),
+                (GaussSeidel::with_block_size(&a, 4), &|i| i / 4),
+                (GaussSeidel::with_block_size(&a, 13), &|i| i / 13),
                 (GaussSeidel::red_black(&a), &|i| places[i] as usize),
             ];
             for (m, rank) in forms {
@@ -82,7 +82,7 @@ fn jacobi_and_ssor_are_their_definitions_after_an_update() {
     check(Box::new(Jacobi::new(&old).unwrap().omega(0.8).unwrap()), inverse(&dense, 0.8, 0, &|i| i));
     check(Box::new(Ssor::with_omega(&old, 1.4).unwrap()), sor(&dense, 1.4, Sweep::Symmetric, &|i| i));
     for size in [1, 2, 3, 4, 7, 100] {
-        let m = BlockJacobi::with_size(&old, size).unwrap().omega(0.8).unwrap();
+        let m = BlockJacobi::with_block_size(&old, size).unwrap().omega(0.8).unwrap();
         check(Box::new(m), inverse(&dense, 0.8, 0, &|i| i / size));
     }
 }

@@ -5,7 +5,8 @@ use crate::context::Span;
 use crate::{Context, Layout, Real, Status, Statuses};
 use linop_core::internal::memory;
 use linop_core::{Error, Reason, Result};
-use linop_shaders::{self as kernels, GROUP, Kernel};
+use linop_shaders::Kernel;
+use linop_shaders::internal::{self as kernels, GROUP};
 use std::marker::PhantomData;
 
 /// The longest system that one thread sweeps: it takes two loop steps for each unknown.
@@ -80,7 +81,7 @@ impl<T: Real> Engine<T> {
         let n = self.whole.layout.unknowns();
         if n > LONGEST_SWEEP {
             let message = format!("a system has {n} unknowns, and one thread can sweep {LONGEST_SWEEP}");
-            return Err(Error::new(Reason::Unsupported, message).with_advice("use `Algorithm::Auto`"));
+            return Err(Error::new(Reason::Unsupported, message).with_advice("use `Algorithm::Automatic`"));
         }
         let (kernel, planes) = if self.whole.cyclic { (&kernels::CYCLIC_THOMAS, 3) } else { (&kernels::THOMAS, 2) };
         self.pivoted = Some(false);

@@ -11,12 +11,26 @@ use engine::{Arrays, Engine, LONGEST_SWEEP};
 use linop_core::Result;
 
 /// How a [`Batch`] is solved.
+///
+/// # Example
+/// ```
+/// use linop_wgpu::{Algorithm, Batch, Context, Layout, Vector};
+///
+/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+/// let context = Context::new()?;
+/// let [beside, diagonal] = [1.0f32, 4.0].map(|value| Vector::new(&context, &[value; 2]));
+/// let (beside, mut x) = (beside?, Vector::new(&context, &[5.0; 2])?);
+/// let mut batch = Batch::new(&context, Layout::contiguous(2, 1))?.algorithm(Algorithm::Thomas);
+/// batch.solve(&beside, &diagonal?, &beside, &mut x)?.all_solved()?;
+/// assert!(x.to_vec()?.iter().all(|x| (x - 1.0).abs() < 1e-6));
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Algorithm {
     /// `Thomas` for many systems whose layout lets neighbouring threads read neighbouring words, or else `Reduction`.
     #[default]
-    Auto,
+    Automatic,
     /// One thread a system, for up to 16,384 unknowns: one dispatch, and nine values moved for each unknown.
     Thomas,
     /// One thread an unknown, for any size: cyclic reduction within tiles of 256 rows, and then between the tiles.
@@ -45,9 +59,9 @@ impl<T: Real> Engine<T> {
 
     fn run(&mut self, algorithm: Algorithm, arrays: Arrays<'_>) -> Result<()> {
         match algorithm {
-            Algorithm::Auto if suits_threads(self.whole.layout) => self.thomas(arrays),
+            Algorithm::Automatic if suits_threads(self.whole.layout) => self.thomas(arrays),
             Algorithm::Thomas => self.thomas(arrays),
-            Algorithm::Auto | Algorithm::Reduction => self.reduction(arrays),
+            Algorithm::Automatic | Algorithm::Reduction => self.reduction(arrays),
             Algorithm::Pivoting => self.pivoting(arrays, false),
         }
     }
@@ -87,7 +101,7 @@ pub struct Batch<T = f32> {
 impl<T: Real> Batch<T> {
     /// A solver for systems in this layout. It keeps its scratch between calls.
     pub fn new(context: &Context, layout: Layout) -> Result<Self> {
-        Ok(Self { engine: Engine::new(context, layout, false)?, algorithm: Algorithm::Auto })
+        Ok(Self { engine: Engine::new(context, layout, false)?, algorithm: Algorithm::Automatic })
     }
 
     /// Whether the indices of a row are taken modulo n. For n < 3, coefficients of the same unknown add up.

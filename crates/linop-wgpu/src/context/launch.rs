@@ -4,7 +4,8 @@ use super::stream::{ARGUMENT_BYTES, Dispatch};
 use super::{Context, Span, lock};
 use crate::Real;
 use linop_core::{Error, Reason, Result};
-use linop_shaders::{GROUP, Kernel};
+use linop_shaders::Kernel;
+use linop_shaders::internal::GROUP;
 
 impl Context {
     pub(super) fn pipeline<T: Real>(&self, kernel: &Kernel) -> Result<wgpu::ComputePipeline> {

@@ -140,7 +140,7 @@ impl Context {
     pub fn has_f64(&self) -> bool {
         *self.0.has_f64.get_or_init(|| {
             self.0.device.features().contains(wgpu::Features::SHADER_F64)
-                && self.pipeline::<f64>(&linop_shaders::AXPY_NORM).is_ok()
+                && self.pipeline::<f64>(&linop_shaders::internal::AXPY_NORM).is_ok()
         })
     }
 

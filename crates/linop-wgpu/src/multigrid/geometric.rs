@@ -4,14 +4,14 @@ use super::{Coarsest, preconditioner};
 use crate::{Context, Gpu, Real, Stencil, Vector};
 use linop_core::internal::{memory, shape};
 use linop_core::{CsrMatrix, LinearOperator, Result, Space};
-use linop_multigrid::geometric::GmgOptions;
-use linop_multigrid::geometric::internal::{Grid, Grids, Transfer};
+use linop_multigrid::GmgOptions;
+use linop_multigrid::internal::{Grids, StencilGrid as Grid, Transfer};
 use linop_multigrid::internal::{Iterate, Level, Levels};
 use linop_multigrid::{Cycle, Summary};
 use linop_stationary::Stencil as HostStencil;
 
 /// One cycle of geometric multigrid on the device, with the levels and the red-black sweeps of
-/// [`linop_multigrid::geometric::Gmg`].
+/// [`linop_multigrid::Gmg`].
 ///
 /// # Example
 /// ```
@@ -94,7 +94,8 @@ impl<T: Real> Map<T> {
     }
 
     fn apply(&self, x: &Vector<T>, y: &mut Vector<T>, adds: bool) -> Result<()> {
-        let launch = self.range.context().launch::<T>(&linop_shaders::TRANSFER).words(self.sides).words([adds.into()]);
+        let launch =
+            self.range.context().launch::<T>(&linop_shaders::internal::TRANSFER).words(self.sides).words([adds.into()]);
         launch.read(1, &self.firsts).read(2, &self.weights).read(3, x).write(4, &*y).threads(self.range.dim())
     }
 }

@@ -3,27 +3,64 @@
 mod correction;
 mod scaling;
 
-use crate::{Context, Gpu, Real, stop_rule_setters};
+use crate::{Context, Gpu, Real};
 use correction::{Correction, OnDevice};
 use linop_core::internal::{Driver, Parts, check_same_shape, check_square, csr, kernels, required, shape};
 use linop_core::{CsrMatrix, Error, HasEntries, Host, Identity, LinearOperator, Monitor, Reason, Refresh, Report};
 use linop_core::{Result, Scalar, Solver};
 
 /// The numbers that an [`Offload`] uses on the device.
+///
+/// # Example
+/// ```
+/// # use linop_core::{CsrMatrix, Result, Solver};
+/// # use linop_wgpu::{Context, DeviceSolver, Gpu, Offload, Real, Sparse};
+/// # struct PlainCg;
+/// # impl DeviceSolver for PlainCg {
+/// #     fn build<T: Real>(&self, context: &Context, a: &CsrMatrix<T>) -> Result<Box<dyn Solver<Gpu<T>>>> {
+/// #         Ok(Box::new(linop_krylov::Cg::new(Sparse::new(context, a)?).rtol(0.0)))
+/// #     }
+/// # }
+/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+/// use linop_wgpu::Precision;
+///
+/// let a = linop_gallery::poisson1d::<f64>(3);
+/// let solver = Offload::with_precision(&Context::new()?, &a, &PlainCg, Precision::Single)?;
+/// assert_eq!(solver.precision(), Precision::Single);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Precision {
     /// The host's, if the device has it, and otherwise single.
     #[default]
-    Auto,
+    Automatic,
     /// Single, with refinement. On most consumer GPUs this is the faster way to double precision.
     Single,
     /// Double, or an error if the device lacks it.
     Double,
 }
 
-/// A recipe for the solver that an [`Offload`] runs on the device, in whichever precision is chosen. See there for an
-/// example.
+/// A recipe for the solver that an [`Offload`] runs on the device, in whichever precision is chosen.
+///
+/// # Example
+/// ```
+/// use linop_core::{CsrMatrix, Result, Solve, Solver};
+/// use linop_wgpu::{Context, DeviceSolver, Gpu, Offload, Real, Sparse};
+///
+/// struct PlainCg;
+///
+/// impl DeviceSolver for PlainCg {
+///     fn build<T: Real>(&self, context: &Context, a: &CsrMatrix<T>) -> Result<Box<dyn Solver<Gpu<T>>>> {
+///         Ok(Box::new(linop_krylov::Cg::new(Sparse::new(context, a)?).rtol(0.0)))
+///     }
+/// }
+///
+/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+/// let mut solver = Offload::new(&Context::new()?, linop_gallery::poisson1d::<f64>(3), &PlainCg)?;
+/// assert!(solver.solve(&[1.0; 3], &mut [0.0; 3])?.relative_residual() <= 1e-8);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 pub trait DeviceSolver {
     /// Uploads `a`, which is the user's matrix scaled into the range of `T`, and makes a solver for it.
     ///
@@ -86,9 +123,9 @@ fn checked_size<T: Scalar>(a: &CsrMatrix<T>) -> Result<f64> {
 }
 
 impl<A: HasEntries<Host<T>>, T: Scalar> Offload<A, T> {
-    /// Uploads the square matrix `a` with [`Precision::Auto`].
+    /// Uploads the square matrix `a` with [`Precision::Automatic`].
     pub fn new(context: &Context, a: A, recipe: &impl DeviceSolver) -> Result<Self> {
-        Self::with_precision(context, a, recipe, Precision::Auto)
+        Self::with_precision(context, a, recipe, Precision::Automatic)
     }
 
     /// Uploads the square matrix `a` with this precision.
@@ -107,8 +144,8 @@ impl<A: HasEntries<Host<T>>, T: Scalar> Offload<A, T> {
             Precision::Double => (Precision::Double, None),
             _ if !is_double => (Precision::Single, None),
             Precision::Single => (Precision::Single, Some("single precision on the device, refined on the host")),
-            Precision::Auto if context.has_f64() => (Precision::Double, None),
-            Precision::Auto => {
+            Precision::Automatic if context.has_f64() => (Precision::Double, None),
+            Precision::Automatic => {
                 (Precision::Single, Some("the device has no usable f64, so f32 was refined on the host"))
             }
         };
@@ -120,7 +157,7 @@ impl<A: HasEntries<Host<T>>, T: Scalar> Offload<A, T> {
         Ok(Self { operator: a, method, driver: Driver::default(), precision, refined, size, spoiled: None })
     }
 
-    stop_rule_setters!();
+    linop_core::driver_settings!();
 
     /// The precision on the device: `Single` or `Double`.
     pub fn precision(&self) -> Precision {

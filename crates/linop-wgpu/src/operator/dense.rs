@@ -61,7 +61,8 @@ impl<T: Real> Dense<T> {
 
     fn product(&self, blocks: &Blocks, x: &Vector<T>, y: &Vector<T>) -> Result<()> {
         blocks.iter().try_for_each(|(rows, values)| {
-            let launch = self.spaces.context().launch::<T>(&linop_shaders::DENSE).words([x.len(), rows.start]);
+            let launch =
+                self.spaces.context().launch::<T>(&linop_shaders::internal::DENSE).words([x.len(), rows.start]);
             launch.read(1, values).read(2, x).write(3, y).groups(rows.len())
         })
     }

@@ -13,7 +13,7 @@ pub use wgsl::Wgsl;
 
 use crate::{Context, Gpu, Real, Vector};
 use linop_core::{Error, Reason, Result, Space};
-use linop_shaders::GROUP;
+use linop_shaders::internal::GROUP;
 use std::sync::OnceLock;
 
 /// The most entries in a row that one workgroup sums: 32,768 steps for each thread, which every driver completes.

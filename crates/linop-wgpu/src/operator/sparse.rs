@@ -6,7 +6,7 @@ use crate::{Context, Gpu, Real, Vector};
 use linop_core::internal::{check_same_shape, csr, required, shape};
 use linop_core::operator::{Entries, materialize};
 use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Result};
-use linop_shaders::{LONG_PRODUCT, SHORT_PRODUCT};
+use linop_shaders::internal::{LONG_PRODUCT, SHORT_PRODUCT};
 use std::borrow::Cow;
 use std::sync::OnceLock;
 

@@ -60,7 +60,7 @@ impl<T: Real> Wgsl<T> {
             mentions += &format!("_ = {name}[0]; ");
         }
         source += &format!("fn linop_mention_data() {{ {mentions}}}");
-        let pipeline = context.compile::<T>(&linop_shaders::CUSTOM, &source)?;
+        let pipeline = context.compile::<T>(&linop_shaders::internal::CUSTOM, &source)?;
         let operator = Self { spaces, pipeline, data: data.iter().map(|&(_, vector)| vector.into()).collect() };
         operator.launch(&Vector::zeros(context, 1)?, &Vector::zeros(context, 1)?).rehearse().map(|()| operator)
     }

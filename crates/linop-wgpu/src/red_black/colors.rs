@@ -4,7 +4,7 @@ use crate::operator::rows::Rows;
 use crate::{Gpu, Real, Stencil, Vector};
 use linop_core::internal::{check_finite, check_same_shape, check_square, csr, required, shape};
 use linop_core::{CsrMatrix, Error, LinearOperator, Reason, Result, Space};
-use linop_shaders::{LONG_RELAX, SHORT_RELAX};
+use linop_shaders::internal::{LONG_RELAX, SHORT_RELAX};
 use linop_sparse::coloring::Coloring;
 use linop_sparse::ordering::Graph;
 

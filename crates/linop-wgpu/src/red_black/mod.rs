@@ -2,7 +2,7 @@
 
 mod colors;
 
-use crate::{Gpu, Real, Stencil, Vector, stop_rule_setters};
+use crate::{Gpu, Real, Stencil, Vector};
 use colors::Colors;
 use linop_core::internal::{Driver, Method, Parts, Run, vectors};
 use linop_core::{
@@ -73,7 +73,7 @@ impl<A: LinearOperator<Gpu<T>>, T: Real> RedBlack<A, T> {
         Self { operator, method: Sweeps { colors, interval: INTERVAL }, driver: Driver::default() }
     }
 
-    stop_rule_setters!();
+    linop_core::driver_settings!();
 
     /// The relaxation factor, between 0 and 2. The default, 1, is Gauss-Seidel.
     #[must_use]

@@ -10,6 +10,15 @@ use linop_core::internal::uniform;
 use linop_core::{Error, Reason, Result};
 
 /// The result of one kernel in one precision. See [`self_test`].
+///
+/// # Example
+/// ```
+/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
+/// let checks = linop_wgpu::self_test(&linop_wgpu::Context::new()?);
+/// let failed: Vec<_> = checks.iter().filter(|check| check.error().is_some()).map(|check| check.name()).collect();
+/// assert!(failed.is_empty(), "{failed:?}");
+/// # Ok::<(), linop_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Check {
     name: String,
@@ -29,15 +38,6 @@ impl Check {
 }
 
 /// Runs every kernel on small problems, in each precision that the device has, and compares it with the CPU.
-///
-/// # Example
-/// ```
-/// # if linop_wgpu::adapters().is_empty() { return Ok(()) }
-/// for check in linop_wgpu::self_test(&linop_wgpu::Context::new()?) {
-///     assert!(check.error().is_none(), "{check:?}");
-/// }
-/// # Ok::<(), linop_core::Error>(())
-/// ```
 pub fn self_test(context: &Context) -> Vec<Check> {
     let mut checks = in_precision::<f32>(context);
     if context.has_f64() {
@@ -68,7 +68,7 @@ fn in_precision<T: Real>(context: &Context) -> Vec<Check> {
         for (name, case) in [
             ("Thomas", case(Layout::interleaved(19, 300), Some(Algorithm::Thomas), true)),
             ("reduction", case(Layout::contiguous(1100, 3), Some(Algorithm::Reduction), true)),
-            ("pivoting", case(Layout::contiguous(1100, 3), Some(Algorithm::Auto), false)),
+            ("pivoting", case(Layout::contiguous(1100, 3), Some(Algorithm::Automatic), false)),
             ("shared factors", case(Layout::contiguous(5, 2100), None, true)),
         ] {
             add(&format!("{kind}tridiagonal {name}"), batches::check::<T>(context, case));

@@ -4,7 +4,7 @@ use super::{compare, random};
 use crate::{Context, Dense, Gmg, Gpu, Real, RedBlack, Sparse, Stencil, Vector, Wgsl};
 use linop_core::internal::{csr, uniform};
 use linop_core::{CsrMatrix, DMatrix, HasAdjoint, HasEntries, Host, LinearOperator, Preconditioner, Result, Space};
-use linop_multigrid::geometric::Gmg as HostGmg;
+use linop_multigrid::Gmg as HostGmg;
 use linop_sparse::coloring::Coloring;
 use linop_sparse::ordering::Graph;
 use linop_stationary::Stencil as HostStencil;

@@ -6,7 +6,7 @@ use linop_core::internal::{csr, shape};
 use linop_core::{CsrMatrix, Host, Preconditioner, Reason, Result, Solve, Solver};
 use linop_gallery::poisson2d;
 use linop_krylov::Cg;
-use linop_multigrid::{AmgOptions, Cycle, Smoothing, geometric::GmgOptions};
+use linop_multigrid::{AmgOptions, Cycle, GmgOptions, Smoothing};
 use linop_stationary::Stencil as HostStencil;
 use linop_wgpu::{Amg, Context, DeviceSolver, Gmg, Gpu, Offload, Precision, Real, Sparse, Stencil, Vector};
 
@@ -68,7 +68,7 @@ impl DeviceSolver for AmgCg {
 fn cg_with_amg_reaches_ten_digits_in_few_steps(device: &Device) {
     let a = poisson2d::<f64>(300);
     let b = product(&a, &known_solution(shape(&a).0));
-    for precision in [Precision::Auto, Precision::Single] {
+    for precision in [Precision::Automatic, Precision::Single] {
         let mut x = vec![0.0; b.len()];
         let solver = Offload::with_precision(device.context(), &a, &AmgCg, precision).unwrap();
         let report = solver.rtol(1e-10).max_iter(40).solve(&b, &mut x).unwrap();

@@ -1,6 +1,7 @@
 //! What can be shown of the shaders with no device.
 
-use linop_shaders::{CUSTOM, KERNELS, Kernel, THOMAS};
+use linop_shaders::Kernel;
+use linop_shaders::internal::{CUSTOM, KERNELS, THOMAS};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use naga::{AddressSpace, Block, Expression, Function, Handle, Literal, Module, Statement};

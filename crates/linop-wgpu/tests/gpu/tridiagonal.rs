@@ -2,7 +2,7 @@
 
 use crate::kernels::awkward;
 use crate::{Device, tests};
-use linop_wgpu::Algorithm::{Auto, Pivoting, Reduction, Thomas};
+use linop_wgpu::Algorithm::{Automatic, Pivoting, Reduction, Thomas};
 use linop_wgpu::internal::batches::{Case, check};
 use linop_wgpu::{Algorithm, Batch, Context, Layout, Real, Status, Vector};
 
@@ -32,7 +32,7 @@ fn systems_of_every_size_are_solved<T: Real>(device: &Device) {
 fn long_systems_are_solved<T: Real>(device: &Device) {
     solve::<T>(device.context(), Layout::contiguous(16_384, 1), &[Some(Thomas)]);
     for n in [65_536, 65_537, 200_001] {
-        solve::<T>(device.context(), Layout::contiguous(n, 1), &[Some(Auto)]);
+        solve::<T>(device.context(), Layout::contiguous(n, 1), &[Some(Automatic)]);
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::{Method, Precond, Settings};
 use crate::Auto;
+use crate::compiled::Compiled;
 use linop_core::operator::Entries;
 use linop_core::{Error, Host, Identity, LinearOperator, Preconditioner, Reason, Result, Scalar, Solver, Space};
 use linop_direct::sparse::{SparseCholesky, SparseLdlt, SparseLu, SparseQr};
@@ -32,10 +33,10 @@ impl Settings {
     /// # Errors
     /// Those of [`check`](Self::check), and of setting up the preconditioner or the factorisation.
     pub fn build<'a, T: Scalar>(&self, a: impl LinearOperator<Host<T>> + 'a) -> Result<Box<dyn Solver<Host<T>> + 'a>> {
-        self.build_boxed(Box::new(a))
+        (Compiled::get().build)(self, Box::new(a))
     }
 
-    fn build_boxed<'a, T: Scalar>(&self, a: Operator<'a, Host<T>>) -> Result<Box<dyn Solver<Host<T>> + 'a>> {
+    pub(crate) fn build_boxed<'a, T: Scalar>(&self, a: Operator<'a, Host<T>>) -> Result<Box<dyn Solver<Host<T>> + 'a>> {
         self.check()?;
         if self.method == Method::Auto {
             return Ok(stopped!(self, Auto::new(a), max_iter));

@@ -1,0 +1,31 @@
+//! The entry points that reach every method, compiled here once for each scalar.
+//!
+//! Generic code is compiled in the crate that calls it. Without this, a program that calls `solve` would compile
+//! nearly all of linop again after each edit.
+
+use crate::{Auto, Settings};
+use linop_core::{Complex, Host, LinearOperator, Monitor, Report, Result, Scalar, Solver};
+use std::any::Any;
+
+type Build<T> = for<'a> fn(&Settings, Box<dyn LinearOperator<Host<T>> + 'a>) -> Result<Box<dyn Solver<Host<T>> + 'a>>;
+type Search<T> = fn(&mut Auto<'_, T>, &[T], &mut [T], &mut dyn Monitor) -> Result<Report>;
+
+pub(crate) struct Compiled<T: Scalar> {
+    pub(crate) build: Build<T>,
+    pub(crate) search: Search<T>,
+}
+
+impl<T: Scalar> Compiled<T> {
+    const NEW: Self = Self { build: Settings::build_boxed, search: |auto, b, x, monitor| auto.search(b, x, monitor) };
+
+    #[inline]
+    pub(crate) fn get() -> &'static Self {
+        let all: [&'static dyn Any; 4] = [&SINGLE, &DOUBLE, &COMPLEX_SINGLE, &COMPLEX_DOUBLE];
+        all.into_iter().find_map(<dyn Any>::downcast_ref).expect("`Scalar` is sealed, and has these four types")
+    }
+}
+
+static SINGLE: Compiled<f32> = Compiled::NEW;
+static DOUBLE: Compiled<f64> = Compiled::NEW;
+static COMPLEX_SINGLE: Compiled<Complex<f32>> = Compiled::NEW;
+static COMPLEX_DOUBLE: Compiled<Complex<f64>> = Compiled::NEW;
