@@ -1,1 +1,4 @@
 //! What the examples share.
+
+#[cfg(doctest)]
+mod manual;

@@ -1,6 +1,6 @@
 //! What a few passes over a sparse matrix tell the automatic solver.
 
-use linop_core::internal::csr;
+use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
 
 /// Below this many unknowns x stays in the cache however it is numbered.
@@ -110,4 +110,27 @@ pub(super) fn is_scattered<T>(a: &CsrMatrix<T>) -> bool {
         entries += columns.len().min(SAMPLE / 10);
     }
     n >= CACHED && distance > SCATTERED * n as f64 * entries as f64
+}
+
+/// Whether the unknowns within k steps of one are, for each k, many more than those within k − 1, as in a random graph
+/// and not in a mesh. No numbering makes such a matrix local, few of its eigenvalues are small, and its coarse levels
+/// would be dense.
+pub(super) fn is_expander<T>(a: &CsrMatrix<T>) -> Result<bool> {
+    /// By the time that the search has found this fraction, a step in a mesh no longer triples the count.
+    const FRACTION: usize = 16;
+    const STARTS: usize = 4;
+
+    let n = a.nrows();
+    let (mut seen, mut found) = (memory::zeros::<bool>(n)?, memory::with_capacity(n)?);
+    // The starts are several, since one may be an isolated row.
+    found.extend((0..STARTS.min(n)).map(|k| (2 * k + 1) * n / (2 * STARTS)));
+    found.dedup();
+    found.iter().for_each(|&i| seen[i] = true);
+    let mut done = 0;
+    while done < found.len() && found.len() < n / FRACTION {
+        for k in std::mem::replace(&mut done, found.len())..found.len() {
+            found.extend(csr::row(a, found[k]).0.iter().filter(|&&j| !std::mem::replace(&mut seen[j], true)));
+        }
+    }
+    Ok(found.len() > 3 * done)
 }

@@ -1,7 +1,7 @@
 //! Setting up the attempts of a plan, one after another.
 
 use super::adapters::{LeastSquares, Permuted, Shared, Tikhonov};
-use super::facts::{Facts, is_scattered};
+use super::facts::{Facts, is_expander, is_scattered};
 use super::plan::{self, Action, Rung};
 use crate::{Method, Precond, Settings};
 use linop_analysis::Probe;
@@ -32,6 +32,8 @@ pub(super) struct Ladder<'a, T: Scalar> {
     pub(super) facts: Option<Facts>,
     /// The matrix in the numbering of the iterations, if that is a new one.
     reordered: Option<(Rc<Permutation>, CsrMatrix<T>)>,
+    /// Whether the graph has been tested for being an expander.
+    is_probed: bool,
     packed: Option<Shared<'a, T>>,
     /// The factorisations that have been analysed; `None` once one has been tried.
     analyses: Vec<(Method, Option<Analysis>)>,
@@ -62,6 +64,7 @@ impl<'a, T: Scalar> Ladder<'a, T> {
             rungs: rungs.into(),
             facts,
             reordered: None,
+            is_probed: false,
             packed: None,
             analyses: Vec::new(),
         })
@@ -160,15 +163,18 @@ impl<'a, T: Scalar> Ladder<'a, T> {
     }
 
     fn reorder(&mut self, a: &CsrMatrix<T>) -> Result<()> {
+        if let Some(facts) = self.facts.filter(|facts| facts.weak == 0)
+            && !std::mem::replace(&mut self.is_probed, true)
+            && is_expander(a)?
+        {
+            let method = if facts.is_hermitian { Method::Cg } else { Method::Bicgstab };
+            let why = "every unknown is a few steps from every other";
+            self.rungs.push_front(Rung { action: Action::Reorder, why: "" });
+            self.rungs.push_front(plan::iterate(method, Precond::Jacobi, 2 * plan::JACOBI_STEPS, why));
+            return Ok(());
+        }
         let permutation = breadth_first(a)?;
         let matrix = permutation.permute_symmetric(a)?;
-        // A graph that no numbering makes local is an expander: few of its eigenvalues are small, and its coarse
-        // levels would be dense.
-        if is_scattered(&matrix) && self.facts.is_some_and(|facts| facts.weak == 0) {
-            let method = if self.facts.is_some_and(|facts| facts.is_hermitian) { Method::Cg } else { Method::Bicgstab };
-            let why = "every unknown is a few steps from every other";
-            self.rungs.push_front(plan::iterate(method, Precond::Jacobi, 2 * plan::JACOBI_STEPS, why));
-        }
         (self.reordered, self.packed) = (Some((Rc::new(permutation), matrix)), None);
         Ok(())
     }

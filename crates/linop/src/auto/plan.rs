@@ -41,6 +41,9 @@ pub(super) const EASY_MARGIN: f64 = 0.02;
 /// The steps with Jacobi that cost as much as a solve with multigrid, and those with ILU(0).
 pub(super) const JACOBI_STEPS: usize = 120;
 const ILU_STEPS: usize = 80;
+/// Across a grid that is this many points long, ILU(0) either converges at once, as it follows a flow, or takes
+/// hundreds of steps.
+const FAR: usize = 400;
 /// Multigrid that needs more steps than this does not suit the matrix.
 const MULTIGRID_STEPS: usize = 200;
 /// The budget of a last iteration before a costly factorisation.
@@ -104,7 +107,9 @@ pub(super) fn sparse_square<T>(a: &CsrMatrix<T>, facts: &Facts) -> Vec<Rung> {
         let method = if facts.is_hermitian { Method::Gmres } else { Bicgstab };
         plan.extend(is_easy.then(|| iterate(method, Precond::Jacobi, JACOBI_STEPS / 3, light)));
         plan.push(rung(Action::Reorder, ""));
-        plan.push(iterate(method, Precond::Ilu0, ILU_STEPS, "the matrix is not definite, and its diagonal is strong"));
+        let is_far = is_signed && !is_easy && n > FAR * facts.bandwidth;
+        let budget = if is_far { ILU_STEPS / 8 } else { ILU_STEPS };
+        plan.push(iterate(method, Precond::Ilu0, budget, "the matrix is not definite, and its diagonal is strong"));
         plan.extend(
             is_signed.then(|| iterate(Method::Gmres, Precond::Amg, MULTIGRID_STEPS / 2, "smooth errors decay slowly")),
         );
