@@ -93,6 +93,19 @@ fn bad_input_has_status_2_and_names_the_cause() {
     }
 }
 
+#[cfg(feature = "gpu")]
+#[test]
+fn the_gpu_solves_or_is_missed_by_name() {
+    let folder = folder();
+    let run = linop(folder.path(), "solve a.mtx --rhs b.txt --device gpu --method cg --output x.mtx --json");
+    if linop::gpu::adapters().is_empty() {
+        assert!(std::env::var_os("LINOP_REQUIRE_GPU").is_none_or(|value| value != "1"), "there is no GPU adapter");
+        return assert!(run.status == 2 && run.err.contains("adapter"), "{}", run.err);
+    }
+    let x = linop::io::read_vector::<f64>(folder.path().join("x.mtx")).unwrap();
+    assert!(run.status == 0 && run.json()["device"] != "cpu" && (x[0] - 1.0).hypot(x[1] - 2.0) < 1e-7);
+}
+
 #[test]
 fn convert_writes_what_reads_back() {
     let folder = folder();

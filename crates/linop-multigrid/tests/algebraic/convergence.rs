@@ -28,6 +28,27 @@ fn the_steps_hardly_grow_with_the_grid() {
 }
 
 #[test]
+fn a_stencil_is_aggregated_into_boxes() {
+    for (a, boxes) in [(poisson2d::<f64>(59), 20 * 20), (poisson3d(17), 6 * 6 * 6)] {
+        let amg = Amg::options().coarsening(Coarsening::Aggregation).build(&a).unwrap();
+        assert_eq!(amg.summary().levels()[1].0, boxes);
+    }
+}
+
+#[test]
+fn a_grid_that_is_aggregated_in_parts_gives_the_same_bits_on_any_threads() {
+    let a = poisson2d::<f64>(641);
+    let [one, three] = [1, 3].map(|threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+            let (mut solver, mut x) = (Cg::new(&a).preconditioner(Amg::new(&a).unwrap()), vec![0.0; a.nrows()]);
+            assert!(solver.solve(&known_solution(a.nrows()), &mut x).unwrap().iterations() <= 20);
+            x
+        })
+    });
+    assert!(one == three);
+}
+
+#[test]
 fn jumps_anisotropy_and_convection_are_no_obstacle() {
     let jumps = diffusion::<f64, 2>([120, 120], |[i, j]| 10f64.powi(((i / 10 * 7 + j / 10 * 3) % 5) as i32));
     for options in coarsenings() {

@@ -69,6 +69,24 @@ fn a_bad_numbering_is_mended_and_survives_new_values() {
 }
 
 #[test]
+fn a_random_graph_is_not_reordered() {
+    let n = 60_000;
+    let edges = linop::gallery::random_sparse::<f64>(n, 4, 1);
+    let ends = edges.triplet_iter().flat_map(|(i, j, _)| [(i, j, -1.0), (j, i, -1.0), (i, i, 1.001), (j, j, 1.001)]);
+    let a = from_triplets(n, n, ends).unwrap();
+    let (choice, report) = choice_for(&a, &a);
+    assert!(choice == "cg jacobi" && !report.to_string().contains("reordered"), "{report}");
+}
+
+#[test]
+fn on_a_long_grid_ilu_is_kept_only_if_it_follows_the_flow() {
+    let [slow, fast] = [0.01, 1000.0].map(|peclet| convection([100, 500], [peclet; 2]));
+    assert_eq!(choice(&fast), "bicgstab ilu0");
+    let (choice, report) = choice_for(&slow, &slow);
+    assert!(choice == "gmres amg" && report.iterations() < 40, "{report}");
+}
+
+#[test]
 fn a_failing_method_gives_way_and_is_not_tried_again() {
     let a = poisson2d::<f64>(190) - CsrMatrix::identity(36_100) * 0.3;
     let (mut solver, b, mut history) = (Auto::new(&a), known_solution(36_100), History::new());

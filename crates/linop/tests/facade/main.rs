@@ -5,6 +5,7 @@ mod contracts;
 mod settings;
 
 #[test]
+#[ignore = "the wording around the advice is that of Rust 1.95; .ci/run runs it"]
 fn compile_errors_say_what_to_do() {
     trybuild::TestCases::new().compile_fail("tests/compile_errors/*.rs");
 }

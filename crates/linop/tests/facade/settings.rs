@@ -61,6 +61,22 @@ fn the_stored_form_is_fixed() {
     assert!(serde_json::from_str::<Settings>(r#"{"rtoll":1}"#).is_err());
 }
 
+/// Users keep these names in their files too. More may be added, and none taken away.
+#[test]
+fn the_names_are_fixed() {
+    let methods = "auto cg single-reduction-cg cr minres symmlq gmres fgmres bicg bicgstab bicgstab-l cgs qmr \
+        tfqmr cgnr lsqr lsmr steepest-descent minimal-residual richardson chebyshev jacobi \
+        gauss-seidel sor ssor red-black lu cholesky ldlt qr svd tridiagonal banded";
+    let preconditioners = "none jacobi block-jacobi ssor ilu0 milu iluk ilut ic0 ict chebyshev schwarz amg";
+    methods.split(' ').for_each(|name| assert_eq!(name.parse::<Method>().unwrap().name(), name));
+    preconditioners.split(' ').for_each(|name| assert_eq!(name.parse::<Precond>().unwrap().name(), name));
+    #[cfg(feature = "serde")]
+    {
+        Method::all().for_each(|method| assert_eq!(serde_json::json!(method), method.name()));
+        Precond::all().for_each(|precond| assert_eq!(serde_json::json!(precond), precond.name()));
+    }
+}
+
 #[test]
 fn a_setting_that_is_wrong_or_would_be_ignored_is_an_error() {
     for (text, words) in [
