@@ -3,6 +3,7 @@
 use crate::scale::Scale;
 use crate::{Axis, Result};
 use plotters::coord::Shift;
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use std::path::PathBuf;
