@@ -127,18 +127,15 @@ impl Chart {
             .bold_line_style(BLACK.mix(0.1).stroke_width(ZOOM as u32))
             .draw()?;
         for series in &self.series {
-            let color = series.color(legend);
-            if let Style::Cells(_) = series.style {
-                // The outline closes the seams that smoothing leaves between rectangles.
-                for style in [color.filled(), color.stroke_width(2)] {
-                    chart.draw_series(series.places.chunks(2).map(|ends| Rectangle::new([ends[0], ends[1]], style)))?;
-                }
+            if let Style::Cells(color) = series.style {
+                let rectangles = series.places.chunks(2).map(|ends| Rectangle::new([ends[0], ends[1]], color.filled()));
+                chart.draw_series(rectangles)?;
                 continue;
             }
             for piece in visible(&series.places, [x, y]) {
                 let piece: Vec<_> = piece.iter().map(|place| chart.backend_coord(place)).collect();
                 let (left, top) = area.get_base_pixel();
-                series.stroke(area, piece.iter().map(|(x, y)| (x - left, y - top)).collect(), color)?;
+                series.stroke(area, piece.iter().map(|(x, y)| (x - left, y - top)).collect(), legend)?;
             }
         }
         Ok(())
@@ -146,27 +143,25 @@ impl Chart {
 }
 
 impl Series {
-    fn color(&self, legend: &[&Series]) -> RGBColor {
+    /// Draws a path through these pixels, in the colour and the marks that the series has in the legend.
+    fn stroke(&self, area: &Area<'_>, path: Vec<(i32, i32)>, legend: &[&Series]) -> Result {
         let earlier = legend.iter().take_while(|other| other.label != self.label);
-        match self.style {
-            Style::Cells(color) => color,
-            Style::Dashed => BLACK,
-            _ => {
-                let taken = earlier.filter(|other| !matches!(other.style, Style::Cells(_) | Style::Dashed)).count();
-                rgb(COLORS[taken % COLORS.len()])
+        let rank = earlier.filter(|other| !matches!(other.style, Style::Cells(_) | Style::Dashed)).count();
+        let color = rgb(COLORS[rank % COLORS.len()]);
+        let outline = color.stroke_width(6);
+        for &(x, y) in &path {
+            // The first curves have large, hollow marks, which still show when later ones lie on top of them.
+            match (self.style, rank) {
+                (Style::Marked, 0) => area.draw(&Circle::new((x, y), 6 * ZOOM, outline))?,
+                (Style::Marked, 1) => area.draw(&Circle::new((x, y), 4 * ZOOM, outline))?,
+                (Style::Marked | Style::Dots, _) => area.draw(&Circle::new((x, y), 3 * ZOOM, color.filled()))?,
+                _ => {}
             }
-        }
-    }
-
-    /// Draws a path through these pixels in the style of the series.
-    fn stroke(&self, area: &Area<'_>, path: Vec<(i32, i32)>, color: RGBColor) -> Result {
-        if matches!(self.style, Style::Marked | Style::Dots) {
-            path.iter().try_for_each(|&pixel| area.draw(&Circle::new(pixel, 3 * ZOOM, color.filled())))?;
         }
         match self.style {
             Style::Dots => {}
-            Style::Dashed => area.draw(&DashedPathElement::new(path, 5 * ZOOM, 4 * ZOOM, color.stroke_width(5)))?,
-            Style::Cells(_) => area.draw(&PathElement::new(path, color.stroke_width(14 * ZOOM as u32)))?,
+            Style::Dashed => area.draw(&DashedPathElement::new(path, 5 * ZOOM, 4 * ZOOM, BLACK.stroke_width(5)))?,
+            Style::Cells(color) => area.draw(&PathElement::new(path, color.stroke_width(14 * ZOOM as u32)))?,
             Style::Line | Style::Marked => area.draw(&PathElement::new(path, color.stroke_width(2 * ZOOM as u32)))?,
         }
         Ok(())
@@ -182,11 +177,12 @@ pub fn draw(name: &str, columns: usize, charts: &[Chart]) -> Result {
             legend.push(series);
         }
     }
+    legend.sort_by_key(|series| series.style == Style::Dashed);
     let rows = charts.len().div_ceil(columns);
     let has_cells = legend.iter().any(|series| matches!(series.style, Style::Cells(_)));
     let panel = if charts.len() == 1 && !has_cells { 560 } else { 380 + 80 * usize::from(!has_cells && columns < 3) };
     let longest = legend.iter().map(|series| series.label.chars().count()).max().unwrap_or(0);
-    let (width, height) = ((columns * panel + 60 + 7 * longest) as i32, 382 * rows as i32);
+    let (width, height) = ((columns * panel + 66 + 7 * longest) as i32, 382 * rows as i32);
 
     let mut svg = String::new();
     {
@@ -199,13 +195,14 @@ pub fn draw(name: &str, columns: usize, charts: &[Chart]) -> Result {
         }
         for (k, series) in legend.iter().enumerate() {
             let y = (48 + 22 * k as i32) * ZOOM;
-            series.stroke(&margin, vec![(6 * ZOOM, y), (30 * ZOOM, y)], series.color(&legend))?;
-            margin.draw(&Text::new(series.label.as_str(), (40 * ZOOM, y), font(16, HPos::Left)))?;
+            series.stroke(&margin, vec![(8 * ZOOM, y), (30 * ZOOM, y)], &legend)?;
+            margin.draw(&Text::new(series.label.as_str(), (43 * ZOOM, y), font(16, HPos::Left)))?;
         }
         page.present()?;
     }
     let size = |zoom: i32| format!(r#"width="{}" height="{}""#, width * zoom, height * zoom);
-    let svg = svg.replacen(&size(ZOOM), &size(1), 1);
+    // Smoothing would leave seams between rectangles that touch.
+    let svg = svg.replacen(&size(ZOOM), &size(1), 1).replace("<rect ", r#"<rect shape-rendering="crispEdges" "#);
 
     let folder = std::env::var_os("LINOP_PICTURES");
     let folder = folder.map_or_else(|| std::env::temp_dir().join("linop-examples"), PathBuf::from);

@@ -78,7 +78,11 @@ impl Ranged for Scale {
             return RangedCoordf64::from(low..high).key_points(TICKS + 2);
         }
         let stride = ((high - low) / TICKS as f64).ceil() as i32;
-        let digits: &[f64] = if high - low < 2.5 { &[1.0, 2.0, 5.0] } else { &[1.0] };
+        let digits: &[f64] = match high - low {
+            0.0..1.0 => &[1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0],
+            1.0..2.5 => &[1.0, 2.0, 5.0],
+            _ => &[1.0],
+        };
         let decades = (low.floor() as i32..=high.ceil() as i32).filter(|decade| decade % stride == 0);
         let places = decades.flat_map(|decade| digits.iter().map(move |digit| f64::from(decade) + digit.log10()));
         places.filter(|place| (low - 1e-9..=high + 1e-9).contains(place)).collect()
@@ -96,7 +100,7 @@ impl ValueFormatter<f64> for Scale {
         match self.is_log {
             false => plain(*place),
             true if *place == 0.0 || (low > -4.0 && high < 4.5) => plain(10f64.powf(*place)),
-            true => format!("{:.0e}", 10f64.powf(*place)),
+            true => format!("{:.1e}", 10f64.powf(*place)).replace(".0", ""),
         }
     }
 }

@@ -57,12 +57,12 @@ fn compare(title: &str, a: &CsrMatrix<f64>) -> linop::Result<Vec<u64>> {
 fn main() -> Result {
     let k: u64 = 101;
     let square = compare("A square of 101²", &gallery::poisson2d(k as usize))?;
-    compare("A cube of 21³", &gallery::poisson3d(21))?;
+    compare("A cube of 17³", &gallery::poisson3d(17))?;
     // The natural order fills its band. Nested dissection keeps below George's 31/4 k² log₂ k.
     assert_eq!(square[0], k.pow(3) + k - 1);
     assert!((square[4] as f64) < 7.75 * (k * k) as f64 * (k as f64).log2());
 
-    let a = gallery::poisson2d::<f64>(13);
+    let a = gallery::poisson2d::<f64>(15);
     let mut charts = Vec::new();
     for ordering in orderings(a.nrows())?.into_iter().take(6) {
         let name = name(&ordering);
@@ -73,8 +73,8 @@ fn main() -> Result {
         let entries = l.iter().filter(|&&value| value != 0.0).count();
         assert_eq!(analysis.entries(), entries as u64, "{name}");
         let (in_a, in_l) = (|i, j| i >= j && permuted[(i, j)] != 0.0, |i, j| l[(i, j)] != 0.0);
-        charts.push(Chart::pattern(format!("{name}: {entries}"), a.nrows(), in_a, in_l));
+        charts.push(Chart::pattern(format!("{name}: {entries} entries"), a.nrows(), in_a, in_l));
     }
-    println!("On a square of 13², each count is that of the dense factor.");
+    println!("On a square of 15², each count is that of the dense factor.");
     draw("fill_in", 3, &charts)
 }

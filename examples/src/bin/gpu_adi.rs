@@ -55,7 +55,8 @@ fn main() -> Result {
 
     let (mut errors, mut finest) = (Vec::new(), Vec::new());
     println!("{:>12}{:>12}{:>10}", "cells a side", "time steps", "error");
-    for cells in [32, 64, 128, 256] {
+    // On finer grids the rounding errors of single precision are as large as the method's own.
+    for cells in [32, 48, 64, 96, 128] {
         let steps = cells / 8;
         finest = integrate(&context, cells, steps)?;
         let error = max_difference(&finest, &exact(cells, END));
@@ -68,5 +69,5 @@ fn main() -> Result {
 
     let mut convergence = Chart::new("Convergence", Axis::log("cells a side"), Axis::log("largest error"));
     convergence.marked("error", errors);
-    draw("gpu_adi", 2, &[Chart::field(format!("u at t = {END}"), 255, &finest), convergence])
+    draw("gpu_adi", 2, &[Chart::field(format!("u at t = {END}"), 127, &finest), convergence])
 }

@@ -10,7 +10,7 @@
 use linop::gallery;
 use linop::prelude::*;
 use linop_examples::{Axis, Chart, Result, cg_bound, draw, exponent};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 const SHIFT: f64 = 1e-3;
 const RTOL: f64 = 1e-6;
@@ -80,24 +80,26 @@ fn measure(method: Method, a: &CsrMatrix<f64>) -> linop::Result<Sample> {
     let n = a.nrows();
     // Between 0 and 2, so that b holds the smoothest mode and all others.
     let b = gallery::random_dense::<f64>(n, 1, 1).column(0).add_scalar(1.0);
-    let (begun, mut seconds) = (Instant::now(), f64::INFINITY);
-    loop {
+    let timed = || -> linop::Result<_> {
         let (mut x, start) = (DVector::zeros(n), Instant::now());
-        let (report, operations) = method.solve(a, &b, &mut x)?;
-        seconds = seconds.min(start.elapsed().as_secs_f64());
-        // A quick solve is repeated, and its best time counts.
-        if begun.elapsed() < Duration::from_millis(5) {
-            continue;
+        Ok((method.solve(a, &b, &mut x)?, start.elapsed().as_secs_f64(), x))
+    };
+    let ((report, operations), mut seconds, x) = timed()?;
+    // The time of a quick solve is noisy, so the best of several counts.
+    for _ in 0..4 {
+        if seconds < 0.01 {
+            seconds = seconds.min(timed()?.1);
         }
-        // No matrix here has a norm above 13.
-        let (residual, rounding) = ((&b - a * &x).norm(), 13.0 * f64::EPSILON * x.norm());
-        assert!(residual <= RTOL * b.norm() + rounding, "{report}");
-        if report.criterion().is_none() {
-            println!("  At n = {n} rounding puts {RTOL:e} out of reach: {report}");
-        }
-        let (unknowns, steps) = (n as f64, report.iterations());
-        return Ok(Sample { unknowns, seconds, steps, work: operations.unwrap_or(unknowns * steps as f64) });
     }
+
+    // No matrix here has a norm above 13.
+    let (residual, rounding) = ((&b - a * &x).norm(), 13.0 * f64::EPSILON * x.norm());
+    assert!(residual <= RTOL * b.norm() + rounding, "{report}");
+    if report.criterion().is_none() {
+        println!("  At n = {n} rounding puts {RTOL:e} out of reach: {report}");
+    }
+    let (unknowns, steps) = (n as f64, report.iterations());
+    Ok(Sample { unknowns, seconds, steps, work: operations.unwrap_or(unknowns * steps as f64) })
 }
 
 /// Runs every method on one family of matrices in D dimensions, and prints and checks its exponents.
@@ -105,7 +107,9 @@ fn study<const D: usize>(is_lattice: bool, [largest, quadratic]: [usize; 2]) -> 
     let name = format!("{D}D {}", if is_lattice { "shifted lattice" } else { "Poisson" });
     let mut chart = Chart::new(&name, Axis::log("unknowns"), Axis::log("seconds"));
     let doubled = std::iter::successors(Some(10), |&n| (n < largest).then(|| n.saturating_mul(2).min(largest)));
-    let mut sides: Vec<usize> = doubled.map(|n| (n as f64).powf(1.0 / D as f64).ceil() as usize).collect();
+    let side = |n: usize| (n as f64).powf(1.0 / D as f64);
+    let mut sides: Vec<_> =
+        doubled.map(|n| if n < largest { side(n).round() } else { side(n).ceil() } as usize).collect();
     sides.dedup();
 
     for (method, label) in METHODS {

@@ -42,8 +42,8 @@ fn main() -> Result {
         ("amg", "multigrid", cg(&a, &b, Amg::new(&a)?)?),
     ];
 
-    let title = "CG by preconditioner: diffusion, 10,000 unknowns";
-    let mut chart = Chart::new(title, Axis::linear("step"), Axis::log("relative residual"));
+    let title = "Preconditioned CG on 2D diffusion, 10,000 unknowns";
+    let mut chart = Chart::new(title, Axis::linear("step").range(-5.0, 350.0), Axis::log("relative residual"));
     let steps = |history: &History| history.relative_residuals().len() - 1;
     let mut previous = usize::MAX;
     println!("{:<16}{:>9}{:>9}{:>10}{:>10}", "preconditioner", "by type", "boxed", "settings", "error");
@@ -63,7 +63,7 @@ fn main() -> Result {
         assert!(by_name.abs_diff(typed) <= 1 + typed / 20);
         assert!(typed < previous, "each preconditioner should beat the one before");
         previous = typed;
-        chart.history(label, history.relative_residuals());
+        chart.history(format!("{label}: {typed} steps"), history.relative_residuals());
     }
 
     let arguments: Vec<String> = std::env::args().skip(1).collect();
