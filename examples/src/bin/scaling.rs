@@ -46,24 +46,26 @@ impl Method {
         }
     }
 
-    /// Sets up and solves. Returns the outcome, and the operations of the factorisation if there is one.
-    fn solve(self, a: &CsrMatrix<f64>, b: &DVector<f64>, x: &mut DVector<f64>) -> linop::Result<(Report, Option<f64>)> {
+    /// Sets up and solves. Returns the steps, and the work: a factorisation's operations, or steps times unknowns.
+    fn solve(
+        self,
+        a: &CsrMatrix<f64>,
+        b: &DVector<f64>,
+        x: &mut DVector<f64>,
+        rtol: f64,
+    ) -> linop::Result<(usize, f64)> {
         let preconditioner: Box<dyn Preconditioner> = match self {
             Self::Cholesky => {
                 let mut cholesky = SparseCholesky::new(a)?;
-                return Ok((cholesky.solve(b, x)?, Some(cholesky.analysis().work())));
+                return Ok((cholesky.solve(b, x)?.iterations(), cholesky.analysis().work()));
             }
             Self::Jacobi => Box::new(Jacobi::new(a)?),
             Self::Ilu0 => Box::new(Ilu0::new(a)?),
             Self::Multigrid => Box::new(Amg::new(a)?),
         };
-        let mut cg = Cg::new(Packed::new(a)?).preconditioner(preconditioner).rtol(RTOL).max_iter(10 * b.len());
-        match cg.solve(b, x) {
-            // In 1D, rounding x alone leaves a residual near εn²/20. The error says so, and x is as good as it can be.
-            Err(error) if error.reason() == Reason::Unattainable => error.report().cloned().ok_or(error),
-            outcome => outcome,
-        }
-        .map(|report| (report, None))
+        let mut cg = Cg::new(Packed::new(a)?).preconditioner(preconditioner).rtol(rtol).max_iter(10 * b.len());
+        let steps = cg.solve(b, x)?.iterations();
+        Ok((steps, steps as f64 * b.len() as f64))
     }
 }
 
@@ -71,35 +73,34 @@ struct Sample {
     unknowns: f64,
     seconds: f64,
     steps: usize,
-    /// The operations of a factorisation, or the steps times the unknowns.
     work: f64,
 }
 
+/// On Poisson, rounding x alone leaves a relative residual near ε side²/25, and a solver that is asked for less fails
+/// with `Reason::Unattainable`. So past 95,000 points a side, which only 1D reaches, the tolerance has to grow.
+fn poisson_rtol(side: usize) -> f64 {
+    RTOL.max(f64::EPSILON * (side as f64).powi(2) / 2.0)
+}
+
 /// Times a method, and checks its answer.
-fn measure(method: Method, a: &CsrMatrix<f64>) -> linop::Result<Sample> {
+fn measure(method: Method, a: &CsrMatrix<f64>, rtol: f64) -> linop::Result<Sample> {
     let n = a.nrows();
     // Between 0 and 2, so that b holds the smoothest mode and all others.
     let b = gallery::random_dense::<f64>(n, 1, 1).column(0).add_scalar(1.0);
     let timed = || -> linop::Result<_> {
         let (mut x, start) = (DVector::zeros(n), Instant::now());
-        Ok((method.solve(a, &b, &mut x)?, start.elapsed().as_secs_f64(), x))
+        Ok((method.solve(a, &b, &mut x, rtol)?, start.elapsed().as_secs_f64(), x))
     };
-    let ((report, operations), mut seconds, x) = timed()?;
+    let ((steps, work), mut seconds, x) = timed()?;
     // The time of a quick solve is noisy, so the best of several counts.
     for _ in 0..4 {
         if seconds < 0.01 {
             seconds = seconds.min(timed()?.1);
         }
     }
-
-    // No matrix here has a norm above 13.
-    let (residual, rounding) = ((&b - a * &x).norm(), 13.0 * f64::EPSILON * x.norm());
-    assert!(residual <= RTOL * b.norm() + rounding, "{report}");
-    if report.criterion().is_none() {
-        println!("  At n = {n} rounding puts {RTOL:e} out of reach: {report}");
-    }
-    let (unknowns, steps) = (n as f64, report.iterations());
-    Ok(Sample { unknowns, seconds, steps, work: operations.unwrap_or(unknowns * steps as f64) })
+    // This product has rounding errors of its own, which add a little to the residual.
+    assert!((&b - a * &x).norm() <= 1.05 * rtol * b.norm());
+    Ok(Sample { unknowns: n as f64, seconds, steps, work })
 }
 
 /// Runs every method on one family of matrices in D dimensions, and prints and checks its exponents.
@@ -117,7 +118,7 @@ fn study<const D: usize>(is_lattice: bool, [largest, quadratic]: [usize; 2]) -> 
         let mut samples = Vec::new();
         for &side in sides.iter().filter(|&&side| !is_quadratic || side <= quadratic) {
             let a = if is_lattice { gallery::lattice([side; D], SHIFT) } else { gallery::poisson([side; D]) };
-            match measure(method, &a) {
+            match measure(method, &a, if is_lattice { RTOL } else { poisson_rtol(side) }) {
                 Err(error) if error.reason() == Reason::OutOfMemory && samples.len() >= FITTED => {
                     println!("  {label} ends before n = {}: {error}", a.nrows());
                     break;
@@ -155,7 +156,11 @@ fn main() -> Result {
         }
     }
 
-    println!("{:>62}{:>23}", "at the largest size", "exponents of n");
+    println!("CG stops at a relative residual of {RTOL:e}.");
+    if poisson_rtol(limits[0]) > RTOL {
+        println!("On 1D Poisson rounding forces that up, to {:.1e} at the largest size.", poisson_rtol(limits[0]));
+    }
+    println!("\n{:>62}{:>23}", "at the largest size", "exponents of n");
     println!(
         "{:<20}{:<17}{:>9}{:>7}{:>9}{:>7}{:>7}{:>9}",
         "problem", "method", "n", "steps", "seconds", "time", "work", "theory*"
