@@ -94,7 +94,7 @@ fn measure(method: Method, a: &CsrMatrix<f64>, rtol: f64) -> linop::Result<Sampl
     let ((steps, work), mut seconds, x) = timed()?;
     // The time of a quick solve is noisy, so the best of several counts.
     for _ in 0..4 {
-        if seconds < 0.01 {
+        if n < 1000 || seconds < 0.01 {
             seconds = seconds.min(timed()?.1);
         }
     }
@@ -138,6 +138,7 @@ fn study<const D: usize>(is_lattice: bool, [largest, quadratic]: [usize; 2]) -> 
         match method {
             // Lower terms still count at these sizes. A band solver would have 2 in 2D and 2.33 in 3D.
             Method::Cholesky => assert!((work - theory).abs() < 0.2),
+            // Large matrices get a cheaper cycle that takes more steps, so the exponent of its steps would mislead.
             Method::Multigrid => assert!(most_steps <= 25, "the steps of multigrid must not grow with n"),
             _ if is_lattice => assert!(most_steps <= cg_bound(1.0 + 4.0 * D as f64 / SHIFT, RTOL)),
             _ => assert!((work - theory).abs() < 0.1),
