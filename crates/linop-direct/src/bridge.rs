@@ -3,6 +3,7 @@
 //! Public code is generic over [`Scalar`] alone. A function written inside [`compiled!`] has that signature too, but
 //! its body sees a [`Field`], may call faer, and is compiled here once for each scalar and never in a user's crate.
 
+use crate::workspace;
 use faer::dyn_stack::{MemBuffer, StackReq};
 use faer::{MatMut, MatRef, Par};
 use linop_core::internal::{memory, parallel};
@@ -59,12 +60,18 @@ pub(crate) fn guarded<R>(f: impl FnOnce() -> Result<R>) -> Result<R> {
     })
 }
 
-/// The threads for a kernel of about `work` multiplications.
-pub(crate) fn par(work: usize) -> Par {
+/// The threads for a kernel of about `work` multiplications, once this thread is ready to run it.
+pub(crate) fn par(work: usize) -> Result<Par> {
+    workspace::claim().map(|()| threads(work))
+}
+
+/// As [`par`], for a thread that has [claimed](workspace::claim) its buffer.
+pub(crate) fn threads(work: usize) -> Par {
     /// Less work than this is over before a sleeping thread has woken.
     const THREADED: usize = 1 << 20;
 
-    if work >= THREADED && parallel::threads() > 1 { Par::rayon(0) } else { Par::Seq }
+    let is_worthwhile = work >= THREADED && parallel::threads() > 1;
+    if is_worthwhile && workspace::has_room(parallel::threads()) { Par::rayon(0) } else { Par::Seq }
 }
 
 /// Scratch for faer, allocated fallibly.

@@ -35,6 +35,7 @@ mod dense;
 mod rank_one;
 pub mod sparse;
 mod transform;
+mod workspace;
 
 pub use banded::{BandedCholesky, BandedLu, Thomas, Tridiagonal};
 pub use dense::{Cholesky, Inertia, Ldlt, Lu, Pivoting, Qr, QrMethod, Svd};

@@ -85,7 +85,7 @@ impl<T: Scalar> Factor<T> for Root<T> {
 compiled! {
     fn factor<T>(a: &mut DMatrix<T>) -> Result<()> {
         let n = a.nrows();
-        let par = par(n * n * n / 16);
+        let par = par(n * n * n / 16)?;
         let mut scratch = buffer(cholesky_in_place_scratch::<T>(n, par, Default::default()))?;
         cholesky_in_place(view_mut(a), Default::default(), par, MemStack::new(&mut scratch), Default::default())
             .map(drop)

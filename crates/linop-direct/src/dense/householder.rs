@@ -25,7 +25,7 @@ compiled! {
     /// column that nearly depends on the earlier ones is skipped, which leaves a zero on the diagonal of R.
     pub(super) fn factor<T>(a: DMatrix<T>, order: Option<&mut [usize]>) -> Result<(Reflections<T>, DMatrix<T>)> {
         let ((m, n), mut a) = (a.shape(), a);
-        let (par, block) = (par(m * n * n / 4), plain::recommended_block_size::<T>(m, n));
+        let (par, block) = (par(m * n * n / 4)?, plain::recommended_block_size::<T>(m, n));
         let mut blocks = csr::dense_zeros(block, n)?;
         let (matrix, factors) = (view_mut(&mut a), view_mut(&mut blocks));
         if let Some(order) = order {
@@ -49,7 +49,7 @@ compiled! {
         let request = apply::apply_block_householder_sequence_on_the_left_in_place_scratch::<T>(m, q.blocks.nrows(), x.ncols());
         let mut wide = if x.ncols() > 1 { Some(buffer(request)?) } else { None };
         let stack = MemStack::new(wide.as_mut().unwrap_or(&mut q.scratch));
-        let (vectors, blocks, par) = (view(&q.vectors), view(&q.blocks), par(m * n * x.ncols() / 4));
+        let (vectors, blocks, par) = (view(&q.vectors), view(&q.blocks), par(m * n * x.ncols() / 4)?);
         match op {
             Op::Plain => apply::apply_block_householder_sequence_on_the_left_in_place_with_conj(
                 vectors, blocks, Conj::No, x, par, stack,

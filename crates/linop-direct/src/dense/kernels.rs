@@ -19,7 +19,7 @@ pub(super) enum Triangle {
 compiled! {
     /// Solves with a triangle of `a`, or with its adjoint.
     pub(super) fn substitute<T>(a: MatRef<'_, T>, triangle: Triangle, op: Op, x: MatMut<'_, T>) -> Result<()> {
-        let par = par(a.nrows() * a.nrows() * x.ncols());
+        let par = par(a.nrows() * a.nrows() * x.ncols())?;
         let (a, conj) = if op == Op::Plain { (a, Conj::No) } else { (a.transpose(), Conj::Yes) };
         match (triangle, op) {
             (Triangle::UnitLower, Op::Plain) => solve::solve_unit_lower_triangular_in_place_with_conj(a, conj, x, par),

@@ -145,7 +145,7 @@ impl<T: Scalar> Factor<T> for Blocks<T> {
 compiled! {
     fn factor<T>(a: &mut DMatrix<T>, below: &mut [T], order: &mut [usize]) -> Result<()> {
         let n = a.nrows();
-        let (par, mut inverse) = (par(n * n * n / 16), memory::zeros(n)?);
+        let (par, mut inverse) = (par(n * n * n / 16)?, memory::zeros(n)?);
         let mut scratch = buffer(cholesky_in_place_scratch::<usize, T>(n, par, Default::default()))?;
         let (below, stack) = (faer::ColMut::from_slice_mut(below).as_diagonal_mut(), MemStack::new(&mut scratch));
         cholesky_in_place(view_mut(a), below, order, &mut inverse, par, stack, Default::default());

@@ -268,7 +268,7 @@ compiled! {
     /// Overwrites `a` with L and U, and returns the number of exchanges. The orders hold the identity on entry.
     fn eliminate<T>(a: MatMut<'_, T>, pivoting: Pivoting, rows: &mut [usize], cols: &mut [usize]) -> Result<usize> {
         let n = a.nrows();
-        let (par, mut inverses) = (par(n * n * n / 8), memory::zeros(2 * n)?);
+        let (par, mut inverses) = (par(n * n * n / 8)?, memory::zeros(2 * n)?);
         let (row_inverse, col_inverse) = inverses.split_at_mut(n);
         match pivoting {
             Pivoting::None => without_pivoting(a).map(|()| 0),
@@ -297,6 +297,6 @@ fn without_pivoting<T: Field>(a: MatMut<'_, T>) -> Result<()> {
     without_pivoting(a11.rb_mut())?;
     substitute(a11.rb(), Triangle::UnitLower, Op::Plain, a12.rb_mut())?;
     substitute(a11.rb().transpose(), Triangle::Lower, Op::Plain, a21.rb_mut().transpose_mut())?;
-    faer::linalg::matmul::matmul(a22.rb_mut(), Accum::Add, a21.rb(), a12.rb(), -T::one(), par(half * half * half));
+    faer::linalg::matmul::matmul(a22.rb_mut(), Accum::Add, a21.rb(), a12.rb(), -T::one(), par(half * half * half)?);
     without_pivoting(a22)
 }

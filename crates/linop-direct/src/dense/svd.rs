@@ -141,7 +141,7 @@ impl<T: Scalar> Factor<T> for Triplets<T> {
 compiled! {
     fn decompose<T>(a: &DMatrix<T>) -> Result<(DMatrix<T>, Vec<T>, DMatrix<T>)> {
         let (m, n) = a.shape();
-        let (k, par) = (m.min(n), par(m * n * m.min(n)));
+        let (k, par) = (m.min(n), par(m * n * m.min(n))?);
         let (mut u, mut sigma, mut v) = (csr::dense_zeros(m, k)?, memory::zeros(k)?, csr::dense_zeros(n, k)?);
         let mut scratch = buffer(svd_scratch::<T>(m, n, Thin, Thin, par, Default::default()))?;
         let (diagonal, stack) = (faer::ColMut::from_slice_mut(&mut sigma).as_diagonal_mut(), MemStack::new(&mut scratch));

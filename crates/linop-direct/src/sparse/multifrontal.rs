@@ -105,6 +105,7 @@ impl<T: Field> Job<'_, T> {
         };
         let workspaces = (0..team).map(workspace).collect::<Result<Vec<_>>>()?;
         let take = |thread: usize, part: usize| {
+            crate::workspace::claim()?;
             let (stacks, scratch) = &mut *workspaces[thread].lock().unwrap_or_else(PoisonError::into_inner);
             self.part(part, stacks, scratch).map(|store| drop(self.stores[part].set(store)))
         };

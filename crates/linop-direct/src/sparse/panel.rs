@@ -145,7 +145,7 @@ impl<T: Field> Panel<'_, T> {
 
 /// The threads for a kernel, if they are idle.
 pub(super) fn par(threaded: bool, work: usize) -> Par {
-    if threaded { bridge::par(work) } else { Par::Seq }
+    if threaded { bridge::threads(work) } else { Par::Seq }
 }
 
 /// C −= A B, or C = −A B.
