@@ -56,6 +56,10 @@ impl Problem {
             space.axpy(lift(lambda), tail, g);
         }
         let gradient = length(run, space.norm(g))?;
+        // Where the terms of Aᴴr underflow, it is known only to the spacing of the subnormal numbers.
+        let is_faint = size > 0.0 && size * (residual / unit) < S::Scalar::TINY / S::Scalar::EPS;
+        let terms = run.range().dim() as f64 * (space.dim() as f64).sqrt();
+        let gradient = if is_faint { gradient + terms * S::Scalar::TINY * S::Scalar::EPS } else { gradient };
         let optimality = if gradient == 0.0 { 0.0 } else { gradient / size / (residual / unit) };
         // A pass that starts just short of the tolerance aims well past it.
         self.goal = size * run.rtol().min(optimality / 2.0).max(S::Scalar::EPS);
@@ -69,16 +73,24 @@ impl Problem {
     }
 }
 
-/// ‖Aᴴu‖ / ‖u‖ for u = A v and a random v, which is a step of the power method and cannot exceed ‖A‖₂.
+/// ‖Aᴴu‖ / ‖u‖ for u = A v and a random v, which is a step of the power method and cannot exceed ‖A‖₂. It is zero
+/// only if A is.
 fn lower_bound<S: Space>(run: &Run<'_, S>, v: &mut S::Vector, u: &mut S::Vector) -> Result<f64> {
     run.space().randomize(1, v);
     run.apply(v, u);
     let norm = length(run, run.range().norm(u))?;
+    let least = S::Scalar::TINY * S::Scalar::EPS;
+    if norm == 0.0 {
+        // The product may have underflowed.
+        run.space().scale(Scalar::lift(1.0 / S::Scalar::EPS), v);
+        run.apply(v, u);
+        return Ok(if length(run, run.range().norm(u))? == 0.0 { 0.0 } else { least });
+    }
     let unit = power_of_two::<S::Scalar>(norm);
     run.range().scale(Scalar::lift(1.0 / unit), u);
     run.adjoint(u, v);
     let image = length(run, run.space().norm(v))?;
-    Ok(if norm == 0.0 { 0.0 } else { image / (norm / unit) })
+    Ok((image / (norm / unit)).max(least))
 }
 
 /// A finite norm, between passes.

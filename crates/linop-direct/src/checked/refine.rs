@@ -29,6 +29,8 @@ pub(super) struct Scratch<T> {
 struct Quality {
     /// ‖b − Ax‖₂ in the user's units.
     residual: f64,
+    /// Whether underflow may have hidden a part of the residual that matters. `residual` is then an upper bound.
+    is_blind: bool,
     /// ‖r‖∞ / ‖|A||x| + |b|‖∞, the worse of its values with and without equilibration.
     error: f64,
     /// A bound on the normwise backward error of both systems; at most `error`.
@@ -56,7 +58,8 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
     pub fn run(&mut self, b: &[T], x: &mut [T], started: bool, monitor: &mut dyn Monitor) -> Result<Report> {
         let (rows, cols) = self.system.shape();
         check_len("b", b.len(), rows).and(check_len("x", x.len(), cols))?;
-        let mut progress = Progress { steps: 0, rhs_norm: kernels::norm(b), quality: None };
+        // A norm that overflows must not become a tolerance that anything meets.
+        let mut progress = Progress { steps: 0, rhs_norm: kernels::norm(b).min(f64::MAX), quality: None };
         let outcome = self.solve(b, x, started, monitor, &mut progress);
         if outcome.is_err() && kernels::first_not_finite(x).is_some() {
             x.fill(T::zero());
@@ -64,7 +67,8 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         }
         let mut report = self.system.report().with_iterations(progress.steps);
         if let Some(quality) = progress.quality {
-            report = report.with_residual(quality.residual, progress.rhs_norm);
+            report =
+                report.with_residual(if quality.is_blind { f64::NAN } else { quality.residual }, progress.rhs_norm);
             if !matches!(outcome, Ok(Criterion::LeastSquares)) {
                 report = report.with_backward_error(quality.backward);
             }
@@ -163,26 +167,31 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
     fn measure(&mut self, b: &[T], x: &[T], unit: f64) -> Result<Quality> {
         let (rows, cols) = self.system.shape();
         let (scaling, scratch, r) = (self.system.scaling(), &mut self.scratch, &mut self.work[..rows]);
-        let mut x_size = 0.0;
+        let (mut x_size, mut scaled_size) = (0.0, 1.0);
         for j in 0..cols {
             scratch.x[j] = times(x[j], 1.0 / unit, 1.0 / scaling.cols[j]);
-            x_size = larger(x_size, size(x[j]));
+            (x_size, scaled_size) = (larger(x_size, size(x[j])), larger(scaled_size, size(scratch.x[j])));
         }
         r.copy_from_slice(&scratch.b);
         scratch.bound.iter_mut().zip(&scratch.b).for_each(|(bound, &b)| *bound = size(b));
         self.system.subtract(&scratch.x, r, &mut scratch.bound);
 
         let (mut scaled, mut unscaled) = ((0.0, 0.0), (0.0, 0.0));
+        // In a row whose terms are below this, underflow costs more than rounding. `faint` is their greatest weight.
+        let (floor, mut faint) = (T::TINY * scaled_size * (self.system.row_length() + 1) as f64, 0.0);
         for i in 0..rows {
             let weight = 1.0 / scaling.rows[i];
+            faint = larger(faint, if scratch.bound[i] < floor { weight } else { 0.0 });
             scratch.spare[i] = times(r[i], weight, unit);
             scaled = (larger(scaled.0, size(r[i])), larger(scaled.1, scratch.bound[i]));
             unscaled = (larger(unscaled.0, size(r[i]) * weight), larger(unscaled.1, scratch.bound[i] * weight));
         }
-        let residual = kernels::norm(&scratch.spare[..rows]);
+        let is_blind = scaled.1 > 0.0 && faint * floor > unscaled.1;
+        let hidden = if is_blind { faint * floor * unit * T::EPS * (rows as f64).sqrt() } else { 0.0 };
+        let residual = kernels::norm(&scratch.spare[..rows]) + hidden.min(f64::MAX);
         let infinity = f64::INFINITY;
         let mut quality =
-            Quality { residual, error: infinity, backward: infinity, gradient: infinity, angle: infinity };
+            Quality { residual, is_blind, error: infinity, backward: infinity, gradient: infinity, angle: infinity };
         if scaled.1 == 0.0 && b.iter().any(|b| !b.is_zero()) {
             // All of b was lost to underflow.
             return Ok(Quality { residual: kernels::norm(b), ..quality });
@@ -249,7 +258,11 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
     }
 
     fn explain(&self, quality: &Quality, rhs_norm: f64, stable: bool, out_of_range: bool) -> Error {
-        if stable {
+        if stable && quality.is_blind {
+            let message =
+                "the equations differ so much in size that this scalar type cannot show the tolerance to be met";
+            Error::new(Reason::NotFinite, message).with_advice("scale the rows and columns, or set no tolerance")
+        } else if stable {
             let (wanted, reached) = (self.tolerance(rhs_norm).unwrap_or(0.0) / rhs_norm, quality.residual / rhs_norm);
             let message =
                 format!("rounding leaves a relative residual of {reached:.1e}, and {wanted:.1e} was asked for");

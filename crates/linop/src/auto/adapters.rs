@@ -148,8 +148,9 @@ impl<T: Scalar> Solver<Host<T>> for LeastSquares<'_, T> {
                 self.a.apply(x, r)?;
                 self.a.range().axpby(T::one(), b, -T::one(), r);
                 start.apply(r, z)?;
+                self.a.domain().axpy(T::one(), x, z);
                 if self.a.domain().norm(z).is_finite() {
-                    self.a.domain().axpy(T::one(), z, x);
+                    x.copy_from_slice(z);
                 }
             }
         }

@@ -10,6 +10,8 @@ use std::sync::Arc;
 
 /// A residual this many rounding errors of ‖A‖‖x‖ + ‖b‖ is at the level of rounding.
 const ROUNDINGS: f64 = 8.0;
+/// A relative residual above this is at that level only because x is huge, as it can be for a singular matrix.
+const MEANINGFUL: f64 = 0.01;
 
 impl<'a, T: Scalar> Auto<'a, T> {
     /// Goes down the plan until an attempt ends the solve.
@@ -80,9 +82,15 @@ impl<'a, T: Scalar> Auto<'a, T> {
             domain.randomize(0, &mut u);
             self.a.apply(&u, &mut v).ok().map(|()| range.norm(&v).re() / domain.norm(&u).re())
         })?;
-        let backward_error = report.residual() / (norm * domain.norm(x).re() + range.norm(b).re());
-        (self.stop.rtol.is_none() && self.stop.atol.is_none() && backward_error <= ROUNDINGS * T::EPS)
-            .then_some(backward_error)
+        // The scale is capped, so that an overflow cannot pass for a backward error of zero.
+        let scale = (norm.min(f64::MAX) * domain.norm(x).re() + range.norm(b).re()).min(f64::MAX);
+        let backward_error = report.residual() / scale;
+        let is_small = backward_error <= ROUNDINGS * T::EPS && report.relative_residual() <= MEANINGFUL;
+        (!self.has_tolerance() && is_small).then_some(backward_error)
+    }
+
+    fn has_tolerance(&self) -> bool {
+        self.stop.rtol.or(self.stop.atol).is_some()
     }
 
     /// Whether x has removed all of b but its mean, which no x can remove if the constants are in the null space.
@@ -123,7 +131,10 @@ impl<'a, T: Scalar> Auto<'a, T> {
                     true,
                 ),
                 _ => {
-                    let is_final = watch.is_final || matches!(error.reason(), Reason::Unattainable | Reason::External);
+                    // With no tolerance set, a factorisation may still finish a least-squares problem.
+                    let is_hopeless =
+                        error.reason() == Reason::Unattainable && (self.has_tolerance() || b.len() == x.len());
+                    let is_final = watch.is_final || is_hopeless || error.reason() == Reason::External;
                     let is_final = is_final || self.leaves_only_the_mean(&error, b);
                     (Err(error), is_final)
                 }
