@@ -8,13 +8,14 @@ use std::io::{self, Cursor, Read};
 pub(crate) type Source<'a> = Box<dyn Read + 'a>;
 
 /// Files that people bring by mistake: the place of each one's signature, the signature, what it is and what to do.
-const FOREIGN: [(usize, &[u8], &str, &str); 9] = [
+const FOREIGN: [(usize, &[u8], &str, &str); 10] = [
     (0, b"PK\x03\x04", "a zip archive or a spreadsheet", "unpack it, or save it as text"),
-    (0, b"BZh", "compressed with bzip2", "unpack it first"),
+    (4, b"1AY&SY", "compressed with bzip2", "unpack it first"),
     (0, b"\xfd7zXZ", "compressed with xz", "unpack it first"),
     (0, b"\x28\xb5\x2f\xfd", "compressed with zstd", "unpack it first"),
     (0, b"\x1f\x8b", "compressed with gzip more than twice", "unpack it first"),
-    (257, b"ustar", "a tar archive", "unpack it, and give the .mtx file inside"),
+    (257, b"ustar\0", "a tar archive", "unpack it, and give the .mtx file inside"),
+    (257, b"ustar  \0", "a tar archive", "unpack it, and give the .mtx file inside"),
     (0, b"MATLAB 5.0 MAT", "a MATLAB file", "save it in Matrix Market form"),
     (0, b"MATLAB 7.3 MAT", "a MATLAB file", "save it in Matrix Market form"),
     (0, b"\x93NUMPY", "a NumPy file", "save it with scipy.io.mmwrite or numpy.savetxt"),

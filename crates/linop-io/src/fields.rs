@@ -14,11 +14,23 @@ fn is_blank(c: char) -> bool {
 }
 
 /// A line as a string, with no blanks around it.
-pub(crate) fn trim(line: &[u8]) -> Cow<'_, str> {
-    match String::from_utf8_lossy(line) {
-        Cow::Borrowed(line) => line.trim_matches(is_blank).into(),
-        Cow::Owned(line) => line.trim_matches(is_blank).to_string().into(),
+pub(crate) fn trim(line: &[u8]) -> Result<Cow<'_, str>> {
+    if let Ok(line) = str::from_utf8(line) {
+        return Ok(line.trim_matches(is_blank).into());
     }
+    let mark = |invalid: &[u8]| if invalid.is_empty() { "" } else { "\u{fffd}" };
+    let mut text = join(line.utf8_chunks().flat_map(|chunk| [chunk.valid(), mark(chunk.invalid())]))?;
+    text.truncate(text.trim_end_matches(is_blank).len());
+    text.drain(..text.len() - text.trim_start_matches(is_blank).len());
+    Ok(text.into())
+}
+
+/// The pieces as one string. A line may be too long to copy.
+pub(crate) fn join<'a>(pieces: impl Iterator<Item = &'a str> + Clone) -> Result<String> {
+    let (len, mut text) = (pieces.clone().map(str::len).sum(), String::new());
+    text.try_reserve_exact(len).map_err(|_| memory::exhausted::<u8>(len))?;
+    text.extend(pieces);
+    Ok(text)
 }
 
 /// A trimmed line without its comment. After a number a comment needs a blank before it and words in it, so that a
@@ -92,7 +104,11 @@ pub(crate) fn split(line: &str) -> Result<Vec<&str>> {
 
 /// A real number in C's or Fortran's notation, finite or not.
 pub(crate) fn parse(field: &str) -> Option<f64> {
+    /// More than the exact decimal form of any double. A longer field is not copied to be respelled.
+    const LONGEST: usize = 2000;
+
     fast_float2::parse(field).ok().or_else(|| {
+        let field = Some(field).filter(|field| field.len() <= LONGEST)?;
         let mut field = field.replace('−', "-").replace(['d', 'D', 'q', 'Q'], "e");
         // Fortran leaves out the letter before an exponent of three digits.
         if let Some(at) = field.rfind(['+', '-'])

@@ -75,12 +75,13 @@ pub(crate) fn is_banner(line: &str) -> bool {
 }
 
 pub(crate) fn opening(text: &mut Text<'_>) -> Result<Opening> {
-    while let Some((_, line)) = text.next_line()? {
-        let line = fields::trim(line);
+    while let Some((number, line)) = text.next_line()? {
+        let line = fields::trim(line).map_err(|error| error.with_line(number))?;
+        let copy = || fields::join([&*line].into_iter()).map_err(|error| error.with_line(number));
         if is_banner(&line) {
-            return Ok(Opening::Banner(line.into_owned()));
+            return copy().map(Opening::Banner);
         } else if !fields::uncomment(&line).is_empty() {
-            return Ok(Opening::Other(line.into_owned()));
+            return copy().map(Opening::Other);
         }
     }
     Err(match text.line {
@@ -108,7 +109,7 @@ impl Header {
     pub fn read(banner: &str, text: &mut Text<'_>) -> Result<Self> {
         let (mut header, is_vector) = Self::from_banner(banner).map_err(|error| error.with_line(text.line))?;
         while let Some((number, line)) = text.next_line()? {
-            let line = fields::trim(line);
+            let line = fields::trim(line).map_err(|error| error.with_line(number))?;
             let sizes = fields::split(fields::uncomment(&line)).map_err(|error| error.with_line(number))?;
             if !sizes.is_empty() {
                 header.line = number;

@@ -51,7 +51,7 @@ impl Plain {
                 Ok(value) if value.is_finite() => {
                     plain.check_shape(number, 1).and_then(|()| plain.push(number, value, None))
                 }
-                _ => plain.add_line(number, &fields::trim(line)),
+                _ => fields::trim(line).and_then(|line| plain.add_line(number, &line)),
             };
             added.map_err(|error| error.with_line(number))?;
         }

@@ -85,7 +85,7 @@ pub(crate) fn plain<'t, V: Scalar>(header: &Header, text: &'t [u8]) -> Option<(R
 /// The record on any line, `None` if it is blank or a comment, or what is wrong with it.
 #[cold]
 pub(crate) fn careful<V: Scalar>(header: &Header, line: &[u8]) -> Result<Option<Record<V>>> {
-    let line = fields::trim(line);
+    let line = fields::trim(line)?;
     let found = fields::split(fields::uncomment(&line))?;
     if found.is_empty() {
         return Ok(None);
