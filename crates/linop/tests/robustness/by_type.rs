@@ -92,11 +92,12 @@ fn batch(cases: &[Case], n: usize, interleaved: bool, shared: bool) -> usize {
     cases.len() - statuses.failures().count()
 }
 
-/// Solves A + u vᴴ with the factors of A, where u is `size` times a column of A.
+/// Solves A + u vᴴ with the factors of A, where u is `size` times a column of A. v holds 0 and ±1, so u vᴴ is exact.
 fn rank_one(case: Case, size: f64) -> Result<Report> {
     let (system, dice) = (case.system::<f64>(), &mut Dice::new(case.seed, false));
     let n = system.b.len();
-    let (mut a, v) = (DMatrix::zeros(n, n), Vec::from_iter((0..n).map(|j| if j == 0 { 1.0 } else { dice.real() })));
+    let (mut a, v) =
+        (DMatrix::zeros(n, n), Vec::from_iter((0..n).map(|j| if j == 0 { 1.0 } else { dice.real().round() })));
     system.entries.iter().for_each(|&(i, j, value)| a[(i, j)] = value);
     let u = Vec::from_iter((0..n).map(|i| size * a[(i, 0)]));
     // The two terms are listed apart, since the backward error is relative to each and not to what is left of them.
