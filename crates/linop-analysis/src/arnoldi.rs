@@ -57,7 +57,7 @@ impl Radius {
     }
 
     /// The products that were taken.
-    pub fn steps(&self) -> usize {
+    pub fn iterations(&self) -> usize {
         self.steps
     }
 
@@ -167,7 +167,7 @@ pub(crate) fn radius<S: Space>(settings: &Spectrum, space: &S, b: Map<'_, S>, is
         let is_open = |arnoldi: &Arnoldi<'_, S>| arnoldi.h.nrows() < n && arnoldi.beta > rounding * arnoldi.size();
         // At least one step follows each restart, so the limit on steps ends the loop.
         let goal = width.max(arnoldi.h.nrows() + 1);
-        while arnoldi.h.nrows() < goal && steps < settings.max_steps && is_open(&arnoldi) {
+        while arnoldi.h.nrows() < goal && steps < settings.max_iter && is_open(&arnoldi) {
             arnoldi.extend(b)?;
             steps += 1;
         }
@@ -180,13 +180,13 @@ pub(crate) fn radius<S: Space>(settings: &Spectrum, space: &S, b: Map<'_, S>, is
         let is_converged = !is_open(&arnoldi) || residual <= tolerance.max(rounding * size);
         let ritz_values: Vec<C> = thetas.iter().copied().map(seen).collect();
         let found = Radius { value: ritz_values[0].magnitude(), ritz_values, residual, steps, is_converged };
-        if is_converged || steps >= settings.max_steps {
+        if is_converged || steps >= settings.max_iter {
             return Ok(found);
         }
         restarts += 1;
         least = least.min(residual);
         if restarts % PATIENCE == 0 {
-            let (has_stalled, left) = (least > earlier / 2.0, settings.max_steps - steps);
+            let (has_stalled, left) = (least > earlier / 2.0, settings.max_iter - steps);
             earlier = least;
             if 2 * width <= MAX_BASIS.min(MAX_NUMBERS / n) {
                 width *= 2;

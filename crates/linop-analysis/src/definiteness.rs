@@ -49,10 +49,10 @@ pub(crate) fn definiteness<T: Scalar>(a: &CsrMatrix<T>, dominance: Dominance) ->
     };
     if has_positive && has_negative {
         return Ok(Definiteness::Indefinite);
-    } else if dominance >= Dominance::Chained {
+    } else if dominance.proves_regular() {
         // Gershgorin's discs lie on one side of zero, and the matrix is regular.
         return Ok(definite);
-    } else if dominance < Dominance::Weak && has_negative_minor() {
+    } else if matches!(dominance, Dominance::No | Dominance::ToRounding) && has_negative_minor() {
         return Ok(Definiteness::Indefinite);
     }
     let undecided = if dominance == Dominance::Weak { semidefinite } else { Definiteness::Unknown };
@@ -104,7 +104,7 @@ pub(crate) fn is_m_matrix<T: Scalar>(
         // The rows with no path to a strict one form a block whose rows add up to zero.
         (Dominance::Weak, _) | (_, Definiteness::Indefinite) => return Some(false),
         (_, Definiteness::Positive) => return Some(true),
-        _ if dominance >= Dominance::Chained => return Some(true),
+        _ if dominance.proves_regular() => return Some(true),
         _ if n > DENSE_ROWS => return None,
         _ => {}
     }

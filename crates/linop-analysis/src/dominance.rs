@@ -12,7 +12,7 @@ use linop_core::{CsrMatrix, Result, Scalar};
 /// assert_eq!(properties.dominance(), linop_analysis::Dominance::Strict);
 /// # Ok::<(), linop_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Dominance {
     /// Some margin is negative.
@@ -27,6 +27,12 @@ pub enum Dominance {
     Irreducible,
     /// Every margin is positive.
     Strict,
+}
+
+impl Dominance {
+    pub(crate) fn proves_regular(self) -> bool {
+        matches!(self, Self::Chained | Self::Irreducible | Self::Strict)
+    }
 }
 
 /// A sum with the right sign, whatever cancels. It is kept in `parts` as numbers whose digits do not overlap.

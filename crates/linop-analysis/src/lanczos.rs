@@ -21,7 +21,7 @@ use std::borrow::{Borrow, BorrowMut};
 /// assert!((ends.min() - 0.2).abs() < 1e-12 && (ends.condition() - 13.0).abs() < 1e-10);
 /// # Ok::<(), linop_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Extremes {
     values: [f64; 2],
     residuals: [f64; 2],
@@ -58,7 +58,7 @@ impl Extremes {
     }
 
     /// The products that were taken.
-    pub fn steps(&self) -> usize {
+    pub fn iterations(&self) -> usize {
         self.steps
     }
 
@@ -161,7 +161,7 @@ pub(crate) fn extremes<S: Space>(
         betas.push(beta);
 
         // A look costs as much as the steps so far are many, so looks grow rarer.
-        let is_last = ends.steps >= settings.max_steps || beta <= 16.0 * eps * size;
+        let is_last = ends.steps >= settings.max_iter || beta <= 16.0 * eps * size;
         if ends.steps >= next_look || is_last {
             next_look = ends.steps + 1 + ends.steps / 16;
             let unit = power_of_two::<f64>(size);

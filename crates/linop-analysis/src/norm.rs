@@ -71,5 +71,5 @@ pub fn norm_2<S: Space>(a: &(impl HasAdjoint<S> + ?Sized)) -> Result<f64> {
         forward.and(back)
     };
     let ends = lanczos::extremes(&Spectrum::accurate().rtol(1e-6), &domain, &mut normal, None, false)?;
-    settled("2-norm", unit * ends.max().sqrt(), ends.steps(), ends.is_converged())
+    settled("2-norm", unit * ends.max().sqrt(), ends.iterations(), ends.is_converged())
 }

@@ -28,7 +28,7 @@ const SEARCH_STEPS: usize = 40;
 /// assert!(probe.is_linear() && !probe.overwrites_output() && !probe.is_sound());
 /// # Ok::<(), linop_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Probe {
     is_repeatable: bool,
     overwrites_output: bool,
@@ -110,7 +110,7 @@ impl Probe {
         }
         if found.is_linear && found.is_hermitian && found.is_positive && domain.dim() > 0 {
             let a: Map<'_, S> = &mut |x, y| apply_on(range, 0.0, subject, x, y);
-            match lanczos::extremes(&Spectrum::accurate().max_steps(SEARCH_STEPS), domain, a, None, true) {
+            match lanczos::extremes(&Spectrum::accurate().max_iter(SEARCH_STEPS), domain, a, None, true) {
                 Err(error) if error.reason() == Reason::NotSymmetric => found.is_hermitian = false,
                 ends => found.is_positive = ends.map(|ends| ends.min() > -64.0 * S::Scalar::EPS * ends.max())?,
             }

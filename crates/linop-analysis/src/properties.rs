@@ -128,9 +128,19 @@ impl Properties {
         self.zero_diagonals
     }
 
-    /// The 1, infinity and Frobenius norms.
-    pub fn norms(&self) -> [f64; 3] {
-        self.norms
+    /// The largest sum of a column's absolute values.
+    pub fn norm_1(&self) -> f64 {
+        self.norms[0]
+    }
+
+    /// The largest sum of a row's absolute values.
+    pub fn norm_inf(&self) -> f64 {
+        self.norms[1]
+    }
+
+    /// The root of the sum of all squares.
+    pub fn norm_frobenius(&self) -> f64 {
+        self.norms[2]
     }
 
     /// Whether the matrix is Hermitian.
@@ -167,7 +177,7 @@ impl Properties {
     /// The methods that succeed in exact arithmetic for every b and start, each with the reason and any condition.
     /// Others may succeed too.
     pub fn guarantees(&self) -> Vec<(&'static str, &'static str)> {
-        let is_dominant = self.dominance() >= Dominance::Chained;
+        let is_dominant = self.dominance().proves_regular();
         let is_m_matrix = self.is_m_matrix == Some(true);
         let is_positive = self.definiteness == Definiteness::Positive;
         let is_definite = is_positive || self.definiteness == Definiteness::Negative;

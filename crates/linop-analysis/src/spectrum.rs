@@ -26,26 +26,26 @@ use std::borrow::{Borrow, BorrowMut};
 /// # Cost
 /// A step takes one product and one preconditioner solve. The `extremes` methods (Lanczos) store five vectors. The
 /// `radius` methods (Arnoldi) store one a step and at most 50, or, for a slow problem, up to 400 in 400 MB.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Spectrum {
-    pub(crate) max_steps: usize,
+    pub(crate) max_iter: usize,
     rtol: f64,
 }
 
 impl Spectrum {
     /// At most 20 steps: the largest eigenvalue to some per cent. An eigenvalue near zero is overestimated by far.
     pub fn rough() -> Self {
-        Self { max_steps: 20, rtol: 1e-3 }
+        Self { max_iter: 20, rtol: 1e-3 }
     }
 
     /// Residuals of 1e-8 times the eigenvalue (1e-5 in single precision), in at most 10,000 steps.
     pub fn accurate() -> Self {
-        Self { max_steps: 10_000, rtol: 1e-8 }
+        Self { max_iter: 10_000, rtol: 1e-8 }
     }
 
     /// Sets the limit on steps. One is always taken.
-    pub fn max_steps(self, max_steps: usize) -> Self {
-        Self { max_steps: max_steps.max(1), ..self }
+    pub fn max_iter(self, max_iter: usize) -> Self {
+        Self { max_iter: max_iter.max(1), ..self }
     }
 
     /// Sets the residual that is enough, relative to the eigenvalue. Rounding puts a floor under it.
@@ -142,7 +142,7 @@ pub(crate) fn settled(what: &str, value: f64, steps: usize, is_converged: bool) 
 }
 
 fn settled_radius(radius: Radius) -> Result<f64> {
-    settled("spectral radius", radius.value(), radius.steps(), radius.is_converged())
+    settled("spectral radius", radius.value(), radius.iterations(), radius.is_converged())
 }
 
 /// The spectral radius of A by [`Spectrum::accurate`], or [`Reason::IterationLimit`] if that does not converge.

@@ -62,7 +62,7 @@ pub fn run(self_test: bool) -> Result<(), Failure> {
     let (adapters, mut failed) = (linop::gpu::adapters(), 0);
     if adapters.is_empty() {
         let error =
-            Error::new(Reason::Unsupported, "no GPU was found").with_advice("install a driver, or check WGPU_BACKEND");
+            Error::new(Reason::Device, "no GPU was found").with_advice("install a driver, or check WGPU_BACKEND");
         return if self_test { Err(Failure::Unsolved(error)) } else { Ok(say(error.message())?) };
     }
     for adapter in adapters {
@@ -81,7 +81,7 @@ pub fn run(self_test: bool) -> Result<(), Failure> {
         }
     }
     let error = || {
-        Error::new(Reason::External, format!("{failed} checks failed"))
+        Error::new(Reason::Device, format!("{failed} checks failed"))
             .with_advice("update the driver, or solve on the CPU")
     };
     if failed == 0 { Ok(()) } else { Err(Failure::Unsolved(error())) }

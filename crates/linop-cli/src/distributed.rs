@@ -6,9 +6,9 @@ use crate::problem::{Files, fill_own_solution};
 use crate::progress::Progress;
 use crate::solve::{Attempt, Outcome, conclude, open};
 use crate::{Failure, with_scalar};
+use linop::distributed::{Distributed, DistributedMatrix, Partition};
 use linop::monitor::History;
-use linop::mpi::mpi::{self, topology::SimpleCommunicator, traits::Communicator};
-use linop::mpi::{Distributed, DistributedMatrix, Partition};
+use linop::mpi::{self, topology::SimpleCommunicator, traits::Communicator};
 use linop::{Error, HasEntries, LinearOperator, Reason, Result, Scalar, Space};
 use std::time::Instant;
 

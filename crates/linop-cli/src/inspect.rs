@@ -27,7 +27,7 @@ fn inspect<T: Scalar>(args: &Inspect, matrix: Matrix) -> Result<()> {
 
     // An estimate that does not apply to this matrix fails, and is left out.
     let packed = Packed::new(&*a)?;
-    let spectrum = Spectrum::accurate().rtol(1e-4).max_steps((BUDGET / (a.nnz() + 20 * a.nrows() + 1)).clamp(20, 2000));
+    let spectrum = Spectrum::accurate().rtol(1e-4).max_iter((BUDGET / (a.nnz() + 20 * a.nrows() + 1)).clamp(20, 2000));
     let extremes = (matches!(properties.symmetry(), Symmetry::Exact | Symmetry::ToRounding))
         .then(|| spectrum.extremes(&packed).ok())
         .flatten();
@@ -38,8 +38,11 @@ fn inspect<T: Scalar>(args: &Inspect, matrix: Matrix) -> Result<()> {
         .and_then(|radius| predicted_iterations(radius.value(), REDUCTION));
 
     if args.json {
-        let ((rows, columns), (lower, upper), norms) =
-            (properties.shape(), properties.bandwidths(), properties.norms());
+        let ((rows, columns), (lower, upper), norms) = (
+            properties.shape(),
+            properties.bandwidths(),
+            [properties.norm_1(), properties.norm_inf(), properties.norm_frobenius()],
+        );
         let guarantees: Vec<_> =
             properties.guarantees().iter().map(|(method, why)| json!({"method": method, "why": why})).collect();
         return say(json!({

@@ -200,6 +200,43 @@ impl<T: Scalar, F: FnMut(&[T], &mut [T]) -> Result<()>> Preconditioner<Host<T>> 
     }
 }
 
+/// A preconditioner from an operator that approximates the inverse of A.
+pub fn from_operator<S: Space, M: LinearOperator<S>>(inverse: M) -> FromOperator<M> {
+    FromOperator(inverse)
+}
+
+/// The preconditioner that [`from_operator`] makes.
+///
+/// # Example
+/// ```
+/// use linop_core::{Solve, operator, preconditioner};
+///
+/// let m = preconditioner::from_operator(operator::diagonal([1.0, 0.125]));
+/// let mut solver = linop_krylov::Bicg::new(operator::diagonal([1.0, 8.0])).preconditioner(m);
+/// assert_eq!(solver.solve(&[1.0; 2], &mut [0.0; 2])?.iterations(), 1);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct FromOperator<M>(M);
+
+impl<S: Space, M: LinearOperator<S>> Preconditioner<S> for FromOperator<M> {
+    fn apply(&mut self, r: &S::Vector, z: &mut S::Vector) -> Result<()> {
+        self.0.apply(r, z)
+    }
+
+    fn apply_dot(&mut self, _: &S, r: &S::Vector, z: &mut S::Vector) -> Result<S::Partial> {
+        self.0.apply_dot(r, z, r)
+    }
+
+    fn try_adjoint(&mut self, r: &S::Vector, z: &mut S::Vector) -> Option<Result<()>> {
+        self.0.try_adjoint(r, z)
+    }
+
+    fn dim(&self) -> Option<usize> {
+        Some(self.0.domain().dim())
+    }
+}
+
 /// Any solver as a preconditioner. Reaching its iteration limit is no error.
 ///
 /// An inner Krylov method is a different map in each call, so pair it with a flexible outer method or give it a

@@ -72,4 +72,6 @@ reasons! {
     Unsupported = "unsupported",
     /// The caller's own code failed; see [`std::error::Error::source`].
     External = "external failure",
+    /// There is no GPU, or it is lost or has failed.
+    Device = "device failure",
 }

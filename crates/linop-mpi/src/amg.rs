@@ -191,7 +191,7 @@ fn largest_eigenvalue<T: Scalar>(
     if !is_hermitian || (is_finest && bound <= TIGHT_BOUND) {
         return Ok(bound);
     }
-    match Spectrum::rough().max_steps(STEPS).preconditioned_extremes(a, &mut Magnitudes(diagonal)) {
+    match Spectrum::rough().max_iter(STEPS).preconditioned_extremes(a, &mut Magnitudes(diagonal)) {
         Ok(found) => Ok(bound.min(MARGIN * found.max().abs().max(found.min().abs()))),
         Err(error) if error.reason() == Reason::OutOfMemory => Err(error),
         Err(_) => Ok(bound),

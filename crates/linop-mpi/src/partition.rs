@@ -86,7 +86,7 @@ impl<T: Scalar> Partition<T> {
             let whole = whole.ok_or_else(|| missing("vector"))?;
             check_len("the vector to scatter", whole.len(), space.dim())?;
             let Some(order) = &self.order else { return Ok(Cow::Borrowed(whole)) };
-            memory::collect(order.order().iter().map(|&i| whole[i as usize])).map(Cow::Owned)
+            memory::collect(order.narrow_order().iter().map(|&i| whole[i as usize])).map(Cow::Owned)
         };
         let whole = space.agree((space.rank() == 0).then(arrange).transpose())?;
         let parts: Vec<_> =
@@ -122,6 +122,6 @@ impl<T: Scalar> Partition<T> {
     }
 
     fn original(&self, row: usize) -> usize {
-        self.order.as_ref().map_or(row, |order| order.order()[row] as usize)
+        self.order.as_ref().map_or(row, |order| order.narrow_order()[row] as usize)
     }
 }

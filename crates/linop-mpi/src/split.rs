@@ -24,7 +24,7 @@ pub(crate) fn order<T>(a: &CsrMatrix<T>, ranks: usize) -> Result<Option<Permutat
     }
     let mut search = Search { graph: Graph::new(a)?, is_open: memory::zeros(n)?, queue: memory::with_capacity(n)? };
     search.bisect(&mut order, 0..ranks, ranks);
-    (ghosts(a, &order, ranks)? * GAIN <= given).then(|| Permutation::new(order)).transpose()
+    (ghosts(a, &order, ranks)? * GAIN <= given).then(|| Permutation::from_narrow(order)).transpose()
 }
 
 /// The ghosts of all ranks together.

@@ -37,7 +37,7 @@ pub fn largest_eigenvalue<T: Scalar, U: Scalar>(
     let mut jacobi = preconditioner::from_fn(|r: &[U], z: &mut [U]| {
         z.iter_mut().zip(r).zip(diagonal).for_each(|((z, &r), d)| *z = r.unscale(d.modulus()));
     });
-    let found = Spectrum::rough().max_steps(STEPS).preconditioned_extremes(operator, &mut jacobi);
+    let found = Spectrum::rough().max_iter(STEPS).preconditioned_extremes(operator, &mut jacobi);
     Ok(found.map_or(bound, |found| bound.min(MARGIN * found.max().abs().max(found.min().abs()))))
 }
 

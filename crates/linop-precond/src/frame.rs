@@ -20,9 +20,9 @@ pub(crate) struct Side {
 impl Side {
     /// Permutes further.
     pub(crate) fn reorder(&mut self, next: &Permutation) -> Result<()> {
-        if !next.order().is_sorted() {
-            let order = memory::collect(next.order().iter().map(|&k| self.origin(k as usize) as u32))?;
-            self.order = Some(Permutation::new(order)?);
+        if !next.narrow_order().is_sorted() {
+            let order = memory::collect(next.narrow_order().iter().map(|&k| self.origin(k as usize) as u32))?;
+            self.order = Some(Permutation::from_narrow(order)?);
         }
         Ok(())
     }
@@ -39,7 +39,7 @@ impl Side {
     /// The caller's number for place k.
     #[inline]
     pub(crate) fn origin(&self, k: usize) -> usize {
-        self.order.as_ref().map_or(k, |order| order.order()[k] as usize)
+        self.order.as_ref().map_or(k, |order| order.narrow_order()[k] as usize)
     }
 
     #[inline]
@@ -57,7 +57,7 @@ impl Side {
 
     /// y = S Pᵀx.
     fn leave<T: Scalar>(&self, x: &[T], y: &mut [T]) {
-        gather(y, |i| self.scaled(i, x[self.order.as_ref().map_or(i, |order| order.places()[i] as usize)]));
+        gather(y, |i| self.scaled(i, x[self.order.as_ref().map_or(i, |order| order.narrow_places()[i] as usize)]));
     }
 }
 
@@ -91,7 +91,7 @@ impl Frame {
             if let Some(scaling) = scale.then(|| matching.scaling().ok()).flatten().filter(is_moderate) {
                 *a = frame.scale(a, &scaling)?;
             }
-            if !matching.rows().order().is_sorted() {
+            if !matching.rows().narrow_order().is_sorted() {
                 *a = Cow::Owned(matching.permute(a)?);
                 frame.rows.reorder(matching.rows())?;
             }

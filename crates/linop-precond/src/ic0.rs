@@ -50,7 +50,7 @@ impl<T: Scalar> Ic0<T> {
 /// assert_eq!((m.nnz(), m.shift()), (a.nnz(), 0.0));
 /// # Ok::<(), linop_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Ic0Options {
     arrangement: Arrangement,
 }

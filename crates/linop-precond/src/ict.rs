@@ -56,7 +56,7 @@ impl<T: Scalar> Ict<T> {
 /// assert!(rough?.nnz() < fine?.nnz());
 /// # Ok::<(), linop_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct IctOptions {
     arrangement: Arrangement,
     limits: Limits,

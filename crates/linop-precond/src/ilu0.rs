@@ -43,7 +43,7 @@ factorisation! {
 /// assert!(Ilu0::options().matching(true).build(&a).is_ok());
 /// # Ok::<(), linop_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Ilu0Options {
     arrangement: Arrangement,
 }

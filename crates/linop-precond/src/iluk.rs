@@ -44,7 +44,7 @@ factorisation! {
 /// assert!(Iluk::options().level(2).build(&a)?.nnz() > a.nnz());
 /// # Ok::<(), linop_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct IlukOptions {
     arrangement: Arrangement,
     level: usize,

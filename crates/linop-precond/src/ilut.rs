@@ -51,7 +51,7 @@ limits!(Ilut, IlutOptions);
 /// assert!(2 * m.nnz() <= 3 * a.nnz());
 /// # Ok::<(), linop_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct IlutOptions {
     arrangement: Arrangement,
     limits: Limits,
@@ -133,8 +133,8 @@ impl<T: Scalar> Elimination<T> {
             entries: Vec::new(),
             starts: memory::zeros(2 * n + 1)?,
             pivots: memory::zeros(n)?,
-            order: memory::copy_of(identity.order())?,
-            places: memory::copy_of(identity.order())?,
+            order: memory::copy_of(identity.narrow_order())?,
+            places: memory::copy_of(identity.narrow_order())?,
             row: Row::new(n)?,
             has_replaced: false,
         })
@@ -203,7 +203,7 @@ impl<T: Scalar> Elimination<T> {
             lu.end_row();
         }
         let mut factors = Factors::new(Matrix::new(Cow::Owned(lu.finish(n)?))?, None);
-        factors.columns = Some(Permutation::new(self.order)?);
+        factors.columns = Some(Permutation::from_narrow(self.order)?);
         factors.repairs.drop_tolerance = self.tolerance;
         factors.repairs.note = self.has_replaced.then_some("ILUT replaced a zero pivot");
         Ok(factors)

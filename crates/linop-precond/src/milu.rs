@@ -42,7 +42,7 @@ factorisation! {
 /// assert_eq!(Milu::options().relaxation(0.9).build(&a)?.nnz(), a.nnz());
 /// # Ok::<(), linop_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct MiluOptions {
     arrangement: Arrangement,
     relaxation: f64,

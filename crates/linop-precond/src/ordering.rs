@@ -55,5 +55,5 @@ fn minimum_degree(graph: &Graph) -> Result<Permutation> {
     let pattern =
         feral_amd::CscPattern::new(graph.vertices(), bytemuck::cast_slice(offsets), bytemuck::cast_slice(neighbours));
     let order = feral_amd::amd_order(&pattern.ok_or_else(|| failed(&"the graph was refused"))?);
-    Permutation::new(bytemuck::allocation::cast_vec(order.map_err(|cause| failed(&cause))?))
+    Permutation::from_narrow(bytemuck::allocation::cast_vec(order.map_err(|cause| failed(&cause))?))
 }

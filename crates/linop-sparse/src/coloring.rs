@@ -21,10 +21,10 @@ const NONE: u32 = u32::MAX;
 /// // The path 0 - 2 - 3 - 1, on which the lowest free colour would need three.
 /// let edge = |i, j| f64::from([(0, 2), (2, 3), (3, 1)].contains(&(i, j)));
 /// let path = Coloring::new(&Graph::new(&CsrMatrix::from(&DMatrix::from_fn(4, 4, edge)))?)?;
-/// assert_eq!((path.colors(), path.range(1), path.permutation().order()), (2, 2..4, &[0, 3, 1, 2][..]));
+/// assert!(path.colors() == 2 && path.permutation().order().eq([0, 3, 1, 2]));
 ///
 /// let triangle = Coloring::new(&Graph::new(&CsrMatrix::from(&DMatrix::repeat(3, 3, 1.0)))?)?;
-/// assert_eq!((triangle.colors(), triangle.members(2)), (3, &[2][..]));
+/// assert_eq!((triangle.colors(), triangle.range(2)), (3, 2..3));
 /// # Ok::<(), linop_core::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -49,7 +49,7 @@ impl Coloring {
             starts[c as usize] -= 1;
             order[starts[c as usize]] = v as u32;
         }
-        Ok(Self { permutation: Permutation::new(order)?, starts })
+        Ok(Self { permutation: Permutation::from_narrow(order)?, starts })
     }
 
     /// The number of colours.
@@ -58,14 +58,14 @@ impl Coloring {
     }
 
     /// The places that a colour takes in the [`permutation`](Self::permutation). Panics if there is no such colour.
-    #[doc(hidden)]
     pub fn range(&self, color: usize) -> Range<usize> {
         self.starts[color]..self.starts[color + 1]
     }
 
     /// The vertices of a colour, in rising order. Panics if there is no such colour.
+    #[doc(hidden)]
     pub fn members(&self, color: usize) -> &[u32] {
-        &self.permutation.order()[self.range(color)]
+        &self.permutation.narrow_order()[self.range(color)]
     }
 
     /// The vertices colour by colour, and in their old order within each.

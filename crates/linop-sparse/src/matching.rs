@@ -18,7 +18,7 @@ const NONE: u32 = u32::MAX;
 ///
 /// let a = CsrMatrix::from(&DMatrix::<f64>::from_row_slice(3, 3, &[0., 8., 1., 2., 9., 0., 5., 0., 3.]));
 /// let matching = Matching::new(&a)?;
-/// assert_eq!(matching.rows().order(), [1, 0, 2]); // 2 · 8 · 3 beats 5 · 9 · 1
+/// assert!(matching.rows().order().eq([1, 0, 2])); // 2 · 8 · 3 beats 5 · 9 · 1
 ///
 /// let b = DMatrix::from(&matching.permute(&matching.scaling()?.scale(&a)?)?);
 /// assert!(b.amax() < 1.0 + 1e-14 && b.diagonal().amin() > 1.0 - 1e-14);
@@ -59,7 +59,7 @@ impl Matching {
                 problem.augment(i)?;
             }
         }
-        Ok(Self { rows: Permutation::new(problem.row_of)?, duals: [problem.u, problem.v] })
+        Ok(Self { rows: Permutation::from_narrow(problem.row_of)?, duals: [problem.u, problem.v] })
     }
 
     /// The new order of the rows: place j takes the row that is matched to column j.
@@ -69,8 +69,8 @@ impl Matching {
 
     /// The matrix with its rows in that order.
     pub fn permute<T: Scalar>(&self, a: &CsrMatrix<T>) -> Result<CsrMatrix<T>> {
-        check_len("a column of the matrix", a.nrows(), self.rows.order().len())?;
-        rows::permute_rows(a, self.rows.order())
+        check_len("a column of the matrix", a.nrows(), self.rows.narrow_order().len())?;
+        rows::permute_rows(a, self.rows.narrow_order())
     }
 
     /// The scaling, of the rows in their old order, that gives each matched entry the size 1 and no other entry

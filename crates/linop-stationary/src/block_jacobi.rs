@@ -62,14 +62,17 @@ impl<T: Scalar> BlockJacobi<T> {
     }
 
     /// The rows in a block.
-    pub fn size(&self) -> usize {
+    pub fn block_size(&self) -> usize {
         self.blocks.size
     }
 }
 
 impl<T: Scalar> std::fmt::Debug for BlockJacobi<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("BlockJacobi").field("size", &self.size()).field("omega", &self.omega).finish_non_exhaustive()
+        f.debug_struct("BlockJacobi")
+            .field("size", &self.block_size())
+            .field("omega", &self.omega)
+            .finish_non_exhaustive()
     }
 }
 
@@ -84,7 +87,7 @@ impl<T: Scalar> Preconditioner<Host<T>> for BlockJacobi<T> {
 
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
         check_same_shape((self.blocks.dim, self.blocks.dim), shape(a))?;
-        Blocks::new(&*matrix(NAME, a)?, self.size()).map(|blocks| self.blocks = blocks)
+        Blocks::new(&*matrix(NAME, a)?, self.block_size()).map(|blocks| self.blocks = blocks)
     }
 
     fn dim(&self) -> Option<usize> {

@@ -81,7 +81,8 @@ impl Interval {
             Self { near: sign * near, far: sign * far * (1.0 + RTOL) }
         };
         let mut attempt = |in_range: bool| {
-            let mut signed = |sign| restricted::extremes(spectrum, a, (sign, m), in_range).map(|ends| from(ends, sign));
+            let mut signed =
+                |sign| restricted::extremes(spectrum.clone(), a, (sign, m), in_range).map(|ends| from(ends, sign));
             signed(1.0).or_else(|error| if error.reason() == Reason::NotDefinite { signed(-1.0) } else { Err(error) })
         };
         // A null space shows as a zero eigenvalue or, when the solve projects it out, as a fault of M.

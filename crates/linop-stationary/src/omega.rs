@@ -76,7 +76,7 @@ impl Omega {
                 Some(Interval { near, .. }) if near > 16.0 * T::EPS => near,
                 Some(_) => return Ok(1.0),
                 None => {
-                    let radius = estimate::careful().max_steps(300).iteration_radius(a, jacobi)?;
+                    let radius = estimate::careful().max_iter(300).iteration_radius(a, jacobi)?;
                     // An imaginary eigenvalue has a negative square, and calls for under-relaxation.
                     match radius.ritz_values().first().map_or(0.0, |mu| (mu * mu).re) {
                         square if square < 0.0 => return checked(2.0 / (1.0 + (1.0 - square).sqrt())),

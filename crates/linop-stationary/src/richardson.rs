@@ -58,7 +58,7 @@ fn best_step<S: Space>(a: &dyn LinearOperator<S>, m: &mut dyn Preconditioner<S>)
     if let Some(interval) = estimate::if_hermitian(Interval::estimated(estimate::careful(), a, m))? {
         return interval.definite::<S::Scalar>().map(|Interval { near, far }| 2.0 / (near + far));
     }
-    let radius = Spectrum::rough().max_steps(30).preconditioned_radius(a, m)?;
+    let radius = Spectrum::rough().max_iter(30).preconditioned_radius(a, m)?;
     let Some(&largest) = radius.ritz_values().first().filter(|_| radius.value() > 0.0) else {
         return Err(estimate::zero_operator());
     };

@@ -77,13 +77,13 @@ fn measure<T: Real>(context: &Context, side: usize) -> Result<()> {
     let stencil = Stencil::new(context, &grid)?;
     row("stencil product", 2 * vector, &mut || stencil.apply(&x, &mut y), &mut || grid.apply(&u, &mut v))?;
 
-    let (red_black, colored) = (RedBlack::on_grid(&stencil)?, RedBlack::new(&sparse)?);
+    let (red_black, colored) = (RedBlack::new(&stencil)?, RedBlack::from_matrix(&sparse)?);
     let mut smoother = linop_stationary::RedBlack::new(&grid)?;
     let mut on_cpu = || smoother.smooth(&grid, &u, &mut v);
-    row("red-black sweep", 3 * vector, &mut || red_black.sweep(&x, &mut y, 1), &mut on_cpu)?;
+    row("red-black sweep", 3 * vector, &mut || red_black.relax(&x, &mut y, 1), &mut on_cpu)?;
     let mut smoother = linop_stationary::GaussSeidel::red_black(&matrix)?;
     let mut on_cpu = || smoother.smooth(&matrix, &u, &mut v);
-    row("sparse sweep", entries + 3 * vector, &mut || colored.sweep(&x, &mut y, 1), &mut on_cpu)?;
+    row("sparse sweep", entries + 3 * vector, &mut || colored.relax(&x, &mut y, 1), &mut on_cpu)?;
 
     // The rows sum to 1, so repeated solves neither overflow nor underflow.
     let (beside, center) = (vec![-half; n], vec![T::lift(2.0); n]);

@@ -4,6 +4,9 @@
 //! and take any [`preconditioner`]; [`Settings`] chooses them at run
 //! time. Any [`LinearOperator`] will do for A: a nalgebra matrix, a closure, or a type of your own.
 //!
+//! The modules are crates of their own, whose examples say `linop_krylov::Cg` for `linop::krylov::Cg`, and
+//! `linop_core::Error` for `linop::Error`.
+//!
 //! `Ok` means that the answer was checked against the operator. An [`Error`] names its [`Reason`] and says what to try.
 //!
 //! ```
@@ -54,7 +57,7 @@ pub use linop_gallery as gallery;
 pub use linop_io as io;
 pub use linop_krylov as krylov;
 #[cfg(feature = "mpi")]
-pub use linop_mpi as mpi;
+pub use linop_mpi::{self as distributed, mpi};
 pub use linop_multigrid as multigrid;
 pub use linop_sparse as sparse;
 pub use linop_stationary as stationary;
@@ -62,6 +65,8 @@ pub use linop_stationary as stationary;
 pub use linop_wgpu::{self as gpu, wgpu};
 
 /// The traits, the matrix types, and the solvers and preconditioners that most programs need.
+///
+/// [`LinearOperator::apply`] then hides nalgebra's method of that name, which stays at hand as `Matrix::apply(&mut m, f)`.
 pub mod prelude {
     pub use crate::direct::sparse::{SparseCholesky, SparseLdlt, SparseLu, SparseQr};
     pub use crate::direct::{Cholesky, Ldlt, Lu, Qr, Svd, Tridiagonal};

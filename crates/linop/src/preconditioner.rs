@@ -1,4 +1,4 @@
-//! Every preconditioner for the host, and the ways to make your own.
+//! The preconditioners for the host, and the ways to make your own.
 //!
 //! | Preconditioner | For | Needs of the operator |
 //! |---|---|---|
@@ -11,12 +11,15 @@
 //! | [`Gmg`] | The same on a grid | A [`Stencil`](crate::stationary::Stencil) |
 //! | [`Schwarz`] | Independent solves on subdomains | Its entries |
 //! | [`BlockDiagonal`], [`BlockTriangular`] | Saddle-point systems | Nothing |
-//! | [`from_fn`], [`from_solver`] | A closure, or any solver | Nothing |
+//! | [`from_fn`], [`from_operator`], [`from_solver`] | A closure, an approximate inverse, or any solver | Nothing |
+//!
+//! The other splittings in [`stationary`](crate::stationary), and [`FastPoisson`](crate::direct::FastPoisson), are
+//! preconditioners too.
 //!
 //! `X::new(&a)?` has the defaults. The work is done at once, so other settings come first:
 //! `X::options().ordering(..).build(&a)?`.
 
 pub use linop_core::preconditioner::*;
-pub use linop_multigrid::{Amg, Gmg};
+pub use linop_multigrid::{Amg, AmgOptions, Coarsening, Cycle, Gmg, GmgOptions, Smoothing};
 pub use linop_precond::*;
 pub use linop_stationary::{BlockJacobi, ChebyshevPolynomial, Jacobi, Ssor};

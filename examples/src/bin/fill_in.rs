@@ -10,7 +10,7 @@ use linop_examples::{Chart, Result, draw};
 
 /// Every ordering. The custom one takes the even unknowns first, which is red-black on a grid with odd sides.
 fn orderings(n: usize) -> linop::Result<[Ordering; 7]> {
-    let red_black = (0..n as u32).step_by(2).chain((1..n as u32).step_by(2)).collect();
+    let red_black: Vec<_> = (0..n).step_by(2).chain((1..n).step_by(2)).collect();
     Ok([
         Ordering::Natural,
         Ordering::ReverseCuthillMcKee,

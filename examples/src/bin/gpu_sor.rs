@@ -25,7 +25,7 @@ fn solve<T: Real + Into<f64>>(context: &Context, cells: usize, rtol: f64) -> lin
     let device_b = Vector::new(context, b.map(convert::<f64, T>).as_slice())?;
     let (mut device_u, mut history) = (Vector::zeros(context, n * n)?, History::new());
     // To count the sweeps, this measures the residual after each. The default of every 16 waits far less.
-    let mut sor = RedBlack::on_grid(&stencil)?.omega(omega).check_every(1).rtol(rtol);
+    let mut sor = RedBlack::new(&stencil)?.omega(omega).check_every(1).rtol(rtol);
     let sweeps = sor.solve_with(&device_b, &mut device_u, &mut history)?.iterations();
     let u = DVector::from_iterator(n * n, device_u.to_vec()?.into_iter().map(Into::<f64>::into));
 

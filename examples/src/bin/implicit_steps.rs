@@ -50,8 +50,8 @@ fn main() -> Result {
     for steps in [4, 8, 16, 32, 64] {
         let dt = END / steps as f64;
         let (_, dt_k) = solver.operator_mut().parts_mut();
-        *dt_k.parts_mut().0 = dt;
-        *solver.preconditioner_mut() = Jacobi::new(solver.operator_mut())?;
+        *dt_k.factor_mut() = dt;
+        *solver.preconditioner_mut() = Jacobi::new(solver.operator())?;
 
         let (mut u, mut iterations) = (exact(0.0), 0);
         for _ in 0..steps {

@@ -38,8 +38,7 @@ fn main() -> Result {
         let plain = Cg::new(&t).rtol(RTOL).solve_with(b, &mut x, &mut slow)?.iterations();
 
         // T. Chan's preconditioner is the nearest circulant, which the FFT inverts.
-        let inverse = t.nearest_circulant()?.inverse()?;
-        let chan = preconditioner::try_from_fn(|r: &[f64], z: &mut [f64]| inverse.apply(r, z));
+        let chan = preconditioner::from_operator(t.nearest_circulant()?.inverse()?);
         let (mut y, mut fast) = (DVector::zeros(n), History::new());
         let clustered = Cg::new(&t).preconditioner(chan).rtol(RTOL).solve_with(b, &mut y, &mut fast)?.iterations();
 

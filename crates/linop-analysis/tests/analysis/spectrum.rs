@@ -40,7 +40,7 @@ fn optimal_sor_has_the_radius_omega_less_one() {
 fn a_thousand_eigenvalues_on_one_circle_give_an_estimate_that_admits_it() {
     let (a, omega) = (poisson2d(31), 2.0 / (1.0 + (PI / 32.0).sin()));
     let radius = Spectrum::accurate().iteration_radius(&a, &mut splitting(&a, 1.0, omega)).unwrap();
-    assert!(!radius.is_converged() && radius.steps() < 10_000);
+    assert!(!radius.is_converged() && radius.iterations() < 10_000);
     assert_close(radius.value(), omega - 1.0, 1e-3);
 }
 
@@ -99,9 +99,11 @@ fn lanczos_finds_both_ends_and_a_rough_estimate_stays_inside() {
         assert_close(ends.condition(), (1.0 + cos) / (1.0 - cos), 1e-9);
     }
     let rough = Spectrum::rough().extremes(&a).unwrap();
-    assert!(!rough.is_converged() && rough.steps() == 20 && rough.min() > 0.0 && (7.8..8.0).contains(&rough.max()));
+    assert!(
+        !rough.is_converged() && rough.iterations() == 20 && rough.min() > 0.0 && (7.8..8.0).contains(&rough.max())
+    );
     let rough = Spectrum::rough().preconditioned_radius(&a, &mut splitting(&a, 0.0, 1.0)).unwrap();
-    assert!(!rough.is_converged() && rough.steps() == 20 && (1.95..2.0).contains(&rough.value()));
+    assert!(!rough.is_converged() && rough.iterations() == 20 && (1.95..2.0).contains(&rough.value()));
     let c = random_definite::<Complex<f32>>(40, 1);
     assert_close(Spectrum::accurate().extremes(&c).unwrap().min(), c.symmetric_eigenvalues().min().into(), 1e-4);
 }

@@ -76,6 +76,11 @@ macro_rules! iterative_solver {
                 $name { operator: a, preconditioner: self.preconditioner, method: self.method, driver: self.driver }
             }
 
+            /// The operator.
+            pub fn operator(&self) -> &A {
+                &self.operator
+            }
+
             /// The operator, to change its values in place.
             pub fn operator_mut(&mut self) -> &mut A {
                 $crate::internal::Method::<S>::forget(&mut self.method);

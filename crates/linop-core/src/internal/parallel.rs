@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// A loop that moves fewer bytes than this is over before a second thread could join it.
-const THREADED_BYTES: usize = 512 << 10;
+pub const THREADED_BYTES: usize = 512 << 10;
 /// The bytes that one part moves: enough to hide the cost of claiming it, and few enough that a fused kernel finds
 /// the part still in the cache on its second pass.
 const PART_BYTES: usize = 64 << 10;
@@ -78,6 +78,11 @@ pub fn tasks(count: usize, task: &(dyn Fn(usize) + Sync)) {
             claims.take_while(|&k| k < first(share + 1)).for_each(task);
         }
     });
+}
+
+/// As [`tasks`], on this thread.
+pub fn in_turn(count: usize, task: &(dyn Fn(usize) + Sync)) {
+    (0..count).for_each(task);
 }
 
 /// A slice that several threads write, each in its own places.
@@ -152,7 +157,7 @@ impl Split {
     }
 
     fn run(self, task: &(dyn Fn(usize) + Sync)) {
-        if self.threaded { tasks(self.parts(), task) } else { (0..self.parts()).for_each(task) }
+        if self.threaded { tasks(self.parts(), task) } else { in_turn(self.parts(), task) }
     }
 
     /// Calls `f` on each part.

@@ -36,7 +36,7 @@ pub fn sum<S: Space, A: LinearOperator<S>, B: LinearOperator<S>>(a: A, b: B) -> 
 ///
 /// // M + dt K, with a new dt.
 /// let mut a = operator::sum(operator::diagonal([1.0, 1.0]), operator::scale(1.0, operator::diagonal([2.0, 4.0])))?;
-/// *a.parts_mut().1.parts_mut().0 = 0.5;
+/// *a.parts_mut().1.factor_mut() = 0.5;
 /// let mut y = [0.0; 2];
 /// a.apply(&[1.0, 1.0], &mut y)?;
 /// assert_eq!(y, [2.0, 3.0]);

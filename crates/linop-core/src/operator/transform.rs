@@ -28,7 +28,7 @@ pub fn shift<S: Space, A: LinearOperator<S>>(a: A, sigma: S::Scalar) -> Result<S
 /// use linop_core::{LinearOperator, operator};
 ///
 /// let mut a = operator::shift(operator::diagonal([1.0, 2.0]), 0.0)?;
-/// *a.parts_mut().1 = 0.5;
+/// *a.shift_mut() = 0.5;
 /// let mut y = [0.0; 2];
 /// a.apply(&[1.0, 1.0], &mut y)?;
 /// assert_eq!(y, [1.5, 2.5]);
@@ -41,9 +41,14 @@ pub struct Shift<A, T = f64> {
 }
 
 impl<A, T> Shift<A, T> {
-    /// The operator and the shift.
-    pub fn parts_mut(&mut self) -> (&mut A, &mut T) {
-        (&mut self.a, &mut self.sigma)
+    /// The operator.
+    pub fn operator_mut(&mut self) -> &mut A {
+        &mut self.a
+    }
+
+    /// The shift.
+    pub fn shift_mut(&mut self) -> &mut T {
+        &mut self.sigma
     }
 }
 
@@ -95,7 +100,7 @@ pub fn scale<S: Space, A: LinearOperator<S>>(alpha: S::Scalar, a: A) -> Scale<A,
 /// use linop_core::{LinearOperator, operator};
 ///
 /// let mut a = operator::scale(1.0, operator::diagonal([1.0, 2.0]));
-/// *a.parts_mut().0 = 3.0;
+/// *a.factor_mut() = 3.0;
 /// let mut y = [0.0; 2];
 /// a.apply(&[1.0, 1.0], &mut y)?;
 /// assert_eq!(y, [3.0, 6.0]);
@@ -108,9 +113,14 @@ pub struct Scale<A, T = f64> {
 }
 
 impl<A, T> Scale<A, T> {
-    /// The factor and the operator.
-    pub fn parts_mut(&mut self) -> (&mut T, &mut A) {
-        (&mut self.alpha, &mut self.a)
+    /// The operator.
+    pub fn operator_mut(&mut self) -> &mut A {
+        &mut self.a
+    }
+
+    /// The factor.
+    pub fn factor_mut(&mut self) -> &mut T {
+        &mut self.alpha
     }
 }
 

@@ -38,7 +38,6 @@ impl Layout {
 
     /// Unknown i of system s at `s * system_stride + i * stride`, as in a padded array. Either each system must end
     /// before the next begins, or each unknown of all systems must come before the next.
-    #[doc(hidden)]
     pub fn strided(unknowns: usize, systems: usize, stride: usize, system_stride: usize) -> Result<Self> {
         // Whether runs of elements, each within itself distinct, stay clear of each other.
         let nested = |(count, step): (usize, usize), (runs, gap): (usize, usize)| {
@@ -87,6 +86,7 @@ impl Layout {
     }
 
     /// The distance between neighbouring unknowns of a system.
+    #[doc(hidden)]
     pub fn stride(&self) -> usize {
         self.stride
     }

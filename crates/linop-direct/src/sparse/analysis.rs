@@ -233,7 +233,7 @@ fn strengthen_diagonal<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<Vec<u32>>> 
         return Ok(None);
     }
     let matching = Matching::new(a)?;
-    let rows = matching.rows().order();
+    let rows = matching.rows().narrow_order();
     (!rows.is_sorted()).then(|| memory::copy_of(rows)).transpose()
 }
 

@@ -23,7 +23,7 @@ impl Elimination {
         let tree = parents(graph, permutation)?;
         let post = postorder(&tree)?;
         let (mut order, mut parents, mut places) = (memory::zeros(n)?, memory::zeros(n)?, memory::zeros(n)?);
-        for (j, &vertex) in permutation.order().iter().enumerate() {
+        for (j, &vertex) in permutation.narrow_order().iter().enumerate() {
             order[post[j] as usize] = vertex;
             places[vertex as usize] = post[j];
             parents[post[j] as usize] = if tree[j] == NONE { NONE } else { post[tree[j] as usize] };
@@ -47,9 +47,9 @@ impl Elimination {
 fn parents(graph: &Graph, permutation: &Permutation) -> Result<Vec<u32>> {
     let n = graph.vertices();
     let (mut parents, mut ancestors) = (memory::filled(n, NONE)?, memory::filled(n, NONE)?);
-    for (j, &vertex) in (0..).zip(permutation.order()) {
+    for (j, &vertex) in (0..).zip(permutation.narrow_order()) {
         for &neighbour in graph.neighbors(vertex as usize) {
-            let mut i = permutation.places()[neighbour as usize];
+            let mut i = permutation.narrow_places()[neighbour as usize];
             while i < j {
                 let next = std::mem::replace(&mut ancestors[i as usize], j);
                 if next == NONE {

@@ -86,8 +86,8 @@ impl<T: Field> Turn<'_, T> {
         rows.zip(delayed as u32..).for_each(|(i, place)| places[i] = place);
         for (j, column) in own.clone().zip(delayed..) {
             let entries = |a| {
-                let (indices, values) = csr::row::<T>(a, permutation.order()[j] as usize);
-                indices.iter().map(|&i| permutation.places()[i] as usize).zip(values.iter().copied())
+                let (indices, values) = csr::row::<T>(a, permutation.narrow_order()[j] as usize);
+                indices.iter().map(|&i| permutation.narrow_places()[i] as usize).zip(values.iter().copied())
             };
             let Some(transpose) = self.job.columns else {
                 for (i, value) in entries(self.job.a).filter(|&(i, _)| i >= j) {

@@ -33,7 +33,7 @@ pub(super) struct RowPlan {
 
 impl RowPlan {
     pub fn new(a: &SparsityPattern, tree: &Tree, schedule: &Schedule) -> Result<Self> {
-        let first = |i: usize| a.lane(i).iter().map(|&j| tree.permutation.places()[j] as usize).min();
+        let first = |i: usize| a.lane(i).iter().map(|&j| tree.permutation.narrow_places()[j] as usize).min();
         let mut offsets = memory::zeros::<usize>(tree.dim() + 1)?;
         (0..a.major_dim()).filter_map(first).for_each(|j| offsets[j] += 1);
         (0..tree.dim()).for_each(|j| offsets[j + 1] += offsets[j]);
@@ -153,7 +153,7 @@ impl<T: Field> Turn<'_, T> {
         for (first, &i) in own.clone().flat_map(|j| plan.beginning_in(j).iter().map(move |i| (j, i))) {
             let (row, (indices, values)) = (new_row(first - own.start, i), csr::row(self.job.a, i));
             for (&j, &value) in indices.iter().zip(values) {
-                f[row + scratch.places[tree.permutation.places()[j] as usize] as usize * h] = value;
+                f[row + scratch.places[tree.permutation.narrow_places()[j] as usize] as usize * h] = value;
             }
         }
         for child in self.children(&store.records) {
@@ -167,7 +167,7 @@ impl<T: Field> Turn<'_, T> {
         triangularize(f, &stair, room, &mut q.values, self.threaded);
         if let Some(j) = (0..k).find(|&j| j >= h || !is_pivot(f[j + j * h])) {
             let (rows, cols) = self.job.plan.shape;
-            return Err(deficient(rows < cols, tree.permutation.order()[own.start + j] as usize));
+            return Err(deficient(rows < cols, tree.permutation.narrow_order()[own.start + j] as usize));
         }
         memory::reserve(&mut q.rows, h)?;
         q.rows.extend((0..h).map(|i| (elements[i], if i < m { reflector_len(&stair, i) } else { 0 })));

@@ -78,7 +78,7 @@ impl Ordering {
             Self::NestedDissection => Elimination::new(graph, &nested_dissection(graph)?),
             Self::MultilevelDissection => Elimination::new(graph, &multilevel_dissection(graph)?),
             Self::Custom(permutation) => {
-                check_len("the ordering", permutation.order().len(), graph.vertices())?;
+                check_len("the ordering", permutation.narrow_order().len(), graph.vertices())?;
                 Elimination::new(graph, permutation)
             }
         };
@@ -135,7 +135,7 @@ fn multilevel_dissection(graph: &Graph) -> Result<Permutation> {
     let pattern = feral_metis::CscPattern::new(n, bytemuck::cast_slice(offsets), bytemuck::cast_slice(neighbours));
     let pattern = pattern.ok_or_else(|| failed("the graph was refused".into()))?;
     let order = guarded(|| feral_metis::metis_order(&pattern).map_err(|cause| failed(cause.to_string())))?;
-    Permutation::new(bytemuck::allocation::cast_vec(order))
+    Permutation::from_narrow(bytemuck::allocation::cast_vec(order))
 }
 
 fn minimum_degree(graph: &Graph) -> Result<Permutation> {
@@ -146,5 +146,5 @@ fn minimum_degree(graph: &Graph) -> Result<Permutation> {
     let (mut order, mut places) = (memory::zeros(n)?, memory::zeros(n)?);
     amd::order(&mut order, &mut places, pattern, amd::Control::default(), MemStack::new(&mut scratch))
         .map_err(|_| exhausted())?;
-    Permutation::new(order)
+    Permutation::from_narrow(order)
 }

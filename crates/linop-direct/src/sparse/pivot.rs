@@ -180,7 +180,7 @@ impl<T: Field> Panel<'_, T> {
     /// The caller's number for a column.
     fn name(&self, c: usize) -> usize {
         let names = if self.kind == Kind::Lu { &self.columns } else { &self.rows };
-        self.job.plan.tree.permutation.order()[names[c] as usize] as usize
+        self.job.plan.tree.permutation.narrow_order()[names[c] as usize] as usize
     }
 
     /// Scales column `j` below the diagonal.

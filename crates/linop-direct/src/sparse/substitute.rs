@@ -88,7 +88,7 @@ impl<T: Field> Substitute<T> for Factors<T> {
     fn solve(&mut self, op: Op, x: &mut [T]) {
         let Self { fronts, y, z, locals } = self;
         let Plan { kind, tree, matching, shape, .. } = &*fronts.plan;
-        let (n, order, places) = (tree.dim(), tree.permutation.order(), tree.permutation.places());
+        let (n, order, places) = (tree.dim(), tree.permutation.narrow_order(), tree.permutation.narrow_places());
         // LU solves with Aᴴ by conjugating both sides of a solve with Aᵀ.
         let transposed = *kind == Kind::Lu && op == Op::Adjoint;
         let conjugate = |value: T| if transposed { value.conjugate() } else { value };

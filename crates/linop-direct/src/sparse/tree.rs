@@ -61,7 +61,7 @@ impl Tree {
             vertex_fronts[vertex as usize] = s;
         }
         let (borders, relatives) = (memory::zeros(border_offsets[len])?, memory::zeros(border_offsets[len])?);
-        let permutation = Permutation::new(gathered)?;
+        let permutation = Permutation::from_narrow(gathered)?;
         let mut tree =
             Self { permutation, parents, first_descendants, first_columns, border_offsets, borders, relatives };
         tree.find_borders(graph, &vertex_fronts)?;
@@ -72,7 +72,7 @@ impl Tree {
     /// rows in order leaves the borders sorted.
     fn find_borders(&mut self, graph: &Graph, vertex_fronts: &[u32]) -> Result<()> {
         let (mut last_row, mut lens) = (memory::filled(self.len(), NONE)?, memory::zeros::<u32>(self.len())?);
-        for (i, &vertex) in (0..).zip(self.permutation.order()) {
+        for (i, &vertex) in (0..).zip(self.permutation.narrow_order()) {
             let own = vertex_fronts[vertex as usize] as usize;
             for &neighbour in graph.neighbors(vertex as usize) {
                 let mut s = vertex_fronts[neighbour as usize] as usize;
@@ -99,7 +99,7 @@ impl Tree {
 
     /// The number of columns.
     pub fn dim(&self) -> usize {
-        self.permutation.order().len()
+        self.permutation.narrow_order().len()
     }
 
     #[inline]

@@ -8,7 +8,7 @@ use linop_sparse::ordering::{Graph, nested_dissection, reverse_cuthill_mckee};
 fn shuffle(n: usize) -> Permutation {
     let mut order: Vec<_> = (0..n as u32).collect();
     order.sort_by(|&i, &j| random::<f64>(5, i as usize, 0).total_cmp(&random(5, j as usize, 0)));
-    Permutation::new(order).unwrap()
+    Permutation::new(order.into_iter().map(|i| i as usize)).unwrap()
 }
 
 #[test]

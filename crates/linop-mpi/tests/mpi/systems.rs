@@ -84,7 +84,7 @@ pub fn products_equal_the_hosts(world: &World) {
 }
 
 pub fn scattering_shrinks_the_halos_of_a_shuffled_grid(world: &World) {
-    let shuffle = Permutation::new((0..3600).map(|i| i * 1777 % 3600).collect()).unwrap();
+    let shuffle = Permutation::new((0..3600).map(|i| i * 1777 % 3600)).unwrap();
     let whole = shuffle.permute_symmetric(&poisson2d::<f64>(60)).unwrap();
     steps(world, &whole, |a, b, x| {
         assert!(a.ghosts().len() <= 150, "{} ghosts", a.ghosts().len());

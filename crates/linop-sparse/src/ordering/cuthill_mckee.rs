@@ -33,7 +33,7 @@ pub fn reverse_cuthill_mckee(graph: &Graph) -> Result<Permutation> {
         }
     }
     order.reverse();
-    Permutation::new(order)
+    Permutation::from_narrow(order)
 }
 
 /// Appends the component of `root` to `order`. Returns the number of levels and where the last one begins.

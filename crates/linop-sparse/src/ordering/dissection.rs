@@ -57,7 +57,7 @@ struct Cut {
 /// use linop_sparse::ordering::{Graph, nested_dissection};
 ///
 /// let path = CsrMatrix::from(&DMatrix::from_fn(101, 101, |i, j| f64::from(i.abs_diff(j) <= 1)));
-/// assert_eq!(nested_dissection(&Graph::new(&path)?)?.order().last(), Some(&50));
+/// assert_eq!(nested_dissection(&Graph::new(&path)?)?.order().next_back(), Some(50));
 /// # Ok::<(), linop_core::Error>(())
 /// ```
 pub fn nested_dissection(graph: &Graph) -> Result<Permutation> {
@@ -80,7 +80,7 @@ pub fn nested_dissection(graph: &Graph) -> Result<Permutation> {
             round.extend(task.into_inner().unwrap_or_else(PoisonError::into_inner)?);
         }
     }
-    Permutation::new(memory::collect(nodes.iter().map(|node| node.vertex))?)
+    Permutation::from_narrow(memory::collect(nodes.iter().map(|node| node.vertex))?)
 }
 
 struct Dissection<'a> {

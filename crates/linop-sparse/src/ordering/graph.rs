@@ -12,7 +12,7 @@ use linop_core::{CsrMatrix, Error, Reason, Result};
 ///
 /// let a = CsrMatrix::from(&DMatrix::from_row_slice(3, 3, &[1.0, 0.0, 5.0, 0.0, 1.0, 0.0, 0.0, 7.0, 1.0]));
 /// let graph = Graph::new(&a)?;
-/// assert_eq!((graph.neighbors(2), graph.edges()), (&[0, 1][..], 2));
+/// assert_eq!((graph.vertices(), graph.edges()), (3, 2));
 /// # Ok::<(), linop_core::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -75,6 +75,7 @@ impl Graph {
 
     /// The neighbours of a vertex, in rising order. Panics if there is no such vertex.
     #[inline(always)]
+    #[doc(hidden)]
     pub fn neighbors(&self, vertex: usize) -> &[u32] {
         &self.neighbours[self.offsets[vertex] as usize..self.offsets[vertex + 1] as usize]
     }

@@ -47,5 +47,5 @@ pub fn breadth_first<T>(a: &CsrMatrix<T>) -> Result<Permutation> {
         }
     }
     order.pop();
-    Permutation::new(order)
+    Permutation::from_narrow(order)
 }

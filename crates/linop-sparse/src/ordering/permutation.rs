@@ -5,17 +5,17 @@ use linop_core::internal::parallel::Shared;
 use linop_core::internal::{check_len, csr, memory};
 use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
 
-/// A new order for n things: place k takes the thing that had the number `order()[k]`.
+/// A new order for n things: place k takes the thing that had the k-th number of [`order`](Self::order).
 ///
 /// # Example
 /// ```
 /// use linop_sparse::ordering::Permutation;
 ///
-/// let p = Permutation::new(vec![2, 0, 1])?;
+/// let p = Permutation::new([2, 0, 1])?;
 /// let (mut moved, mut back) = ([0; 3], [0; 3]);
 /// p.permute(&[10, 11, 12], &mut moved)?;
 /// p.restore(&moved, &mut back)?;
-/// assert_eq!((moved, back, p.places()), ([12, 10, 11], [10, 11, 12], &[1, 2, 0][..]));
+/// assert!(moved == [12, 10, 11] && back == [10, 11, 12] && p.places().eq([1, 2, 0]));
 /// # Ok::<(), linop_core::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,7 +26,21 @@ pub struct Permutation {
 
 impl Permutation {
     /// Takes the old number of each new place. Fails unless each number below the length occurs once.
-    pub fn new(order: Vec<u32>) -> Result<Self> {
+    pub fn new(order: impl IntoIterator<Item = usize>) -> Result<Self> {
+        let mut narrow = Vec::new();
+        for old in order {
+            memory::reserve(&mut narrow, 1)?;
+            narrow
+                .push(u32::try_from(old).map_err(|_| {
+                    Error::new(Reason::InvalidInput, format!("{old} is out of range in a permutation"))
+                })?);
+        }
+        Self::from_narrow(narrow)
+    }
+
+    /// As `new`, from the indices that are stored.
+    #[doc(hidden)]
+    pub fn from_narrow(order: Vec<u32>) -> Result<Self> {
         let n = order.len();
         let mut places = memory::filled(n, u32::MAX)?;
         for (k, &old) in order.iter().enumerate() {
@@ -46,18 +60,28 @@ impl Permutation {
     /// The permutation that moves nothing.
     pub fn identity(n: usize) -> Result<Self> {
         let too_long = |_| Error::new(Reason::Unsupported, format!("{n} numbers are too many for 32-bit indices"));
-        Self::new(memory::collect(0..u32::try_from(n).map_err(too_long)?)?)
+        Self::from_narrow(memory::collect(0..u32::try_from(n).map_err(too_long)?)?)
     }
 
     /// The old number of each new place.
+    pub fn order(&self) -> impl ExactSizeIterator<Item = usize> + DoubleEndedIterator + Clone {
+        self.order.iter().map(|&i| i as usize)
+    }
+
+    #[doc(hidden)]
     #[inline]
-    pub fn order(&self) -> &[u32] {
+    pub fn narrow_order(&self) -> &[u32] {
         &self.order
     }
 
     /// The new place of each old number.
+    pub fn places(&self) -> impl ExactSizeIterator<Item = usize> + DoubleEndedIterator + Clone {
+        self.places.iter().map(|&i| i as usize)
+    }
+
+    #[doc(hidden)]
     #[inline]
-    pub fn places(&self) -> &[u32] {
+    pub fn narrow_places(&self) -> &[u32] {
         &self.places
     }
 

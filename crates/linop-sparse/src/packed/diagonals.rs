@@ -6,7 +6,7 @@
 
 use super::{Storage, convert};
 use linop_core::internal::kernels::Fma;
-use linop_core::internal::parallel::{Shared, tasks};
+use linop_core::internal::parallel::{Shared, THREADED_BYTES, in_turn, tasks};
 use linop_core::internal::{csr, kernels, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
 use std::collections::HashMap;
@@ -129,7 +129,8 @@ impl<T: Scalar> Diagonals<T> {
         let diagonal = |k: usize| &whole[k * stride..][..bands * BAND];
         let mut forms = vec![(None, None); count];
         let slots = Shared::new(&mut forms);
-        tasks(count, &|k| {
+        let run = if size_of_val(&*whole) < THREADED_BYTES { in_turn } else { tasks };
+        run(count, &|k| {
             let shift = offsets[k].unsigned_abs().min(rows);
             let is_equal = |&upper: &usize| diagonal(k)[shift..rows] == diagonal(upper)[..rows - shift];
             let mirror = offsets.binary_search(&-offsets[k]).ok().filter(|&upper| upper > k).filter(is_equal);
@@ -164,7 +165,7 @@ impl<T: Scalar> Diagonals<T> {
         }
         let mut pool = memory::zeros(len)?;
         let shared = Shared::new(&mut pool);
-        tasks(copies.len(), &|c| {
+        run(copies.len(), &|c| {
             let (from, to, size) = copies[c];
             // SAFETY: `keep` hands out disjoint places.
             unsafe { shared.slice(to..to + size) }.copy_from_slice(&whole[from..][..size]);

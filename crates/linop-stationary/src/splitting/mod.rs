@@ -63,7 +63,7 @@ impl<T: Scalar> Splitting<T> {
             Groups::Blocks(1) => parts(a, |k| k, |i| i)?,
             &Groups::Blocks(size) => parts(a, |k| k, |i| i / size)?,
             Groups::Colors(coloring) => {
-                let (order, places) = (coloring.permutation().order(), coloring.permutation().places());
+                let (order, places) = (coloring.permutation().narrow_order(), coloring.permutation().narrow_places());
                 let clashes = |c: usize| {
                     let (members, own) = (coloring.members(c), coloring.range(c));
                     let clashes =
@@ -86,7 +86,7 @@ impl<T: Scalar> Splitting<T> {
     /// The unknown in place k of a forward sweep.
     #[inline(always)]
     fn unknown(&self, k: usize) -> usize {
-        if let Groups::Colors(coloring) = &self.groups { coloring.permutation().order()[k] as usize } else { k }
+        if let Groups::Colors(coloring) = &self.groups { coloring.permutation().narrow_order()[k] as usize } else { k }
     }
 
     fn row(&self, k: usize) -> impl Iterator<Item = (usize, T)> {

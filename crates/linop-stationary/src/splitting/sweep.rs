@@ -165,7 +165,7 @@ impl<T: Scalar> Splitting<T> {
         let squares = self.split(self.dim()).sum(|at: Range<usize>| match &self.groups {
             Groups::Blocks(_) => at.map(|i| finish(i, i)).sum::<f64>(),
             Groups::Colors(coloring) => {
-                at.clone().zip(&coloring.permutation().order()[at]).map(|(k, &i)| finish(k, i as usize)).sum()
+                at.clone().zip(&coloring.permutation().narrow_order()[at]).map(|(k, &i)| finish(k, i as usize)).sum()
             }
         });
         kernels::finish_norm(squares, r)

@@ -52,7 +52,7 @@ fn assert_splits(a: &CsrMatrix<C>, mut m: impl Smoother<Host<C>>, inverse: &DMat
 fn every_sweep_is_the_triangular_solve_that_defines_it() {
     let (a, coloring) = (matrix(1), Coloring::new(&Graph::new(&matrix(1)).unwrap()).unwrap());
     assert!(coloring.colors() > 2);
-    let (dense, places) = (DMatrix::from(&a), coloring.permutation().places());
+    let (dense, places) = (DMatrix::from(&a), coloring.permutation().narrow_places());
     for (sweep, back) in
         [(Sweep::Forward, Sweep::Backward), (Sweep::Backward, Sweep::Forward), (Sweep::Symmetric, Sweep::Symmetric)]
     {
@@ -92,7 +92,7 @@ fn colours_are_found_anew_for_another_pattern() {
     let (mut m, a) = (GaussSeidel::red_black(&matrix(4)).unwrap(), matrix(5));
     m.update(&a).unwrap();
     let places = Coloring::new(&Graph::new(&a).unwrap()).unwrap().into_permutation();
-    assert_is(&mut m, &sor(&DMatrix::from(&a), 1.0, Sweep::Forward, &|i| places.places()[i] as usize));
+    assert_is(&mut m, &sor(&DMatrix::from(&a), 1.0, Sweep::Forward, &|i| places.narrow_places()[i] as usize));
 }
 
 #[test]
@@ -104,5 +104,5 @@ fn blocks_pivot_whatever_the_units_of_their_rows_and_follow_the_nodes() {
     BlockJacobi::new(&scaled).unwrap().apply((&scaled * &x).as_slice(), z.as_mut_slice()).unwrap();
     assert_close(&z, &x);
     let nodes = DMatrix::from(&linop_gallery::poisson1d::<C>(8)).kronecker(&linop_gallery::random_dense(3, 3, 2));
-    assert_eq!(BlockJacobi::new(&nodes).unwrap().size(), 3);
+    assert_eq!(BlockJacobi::new(&nodes).unwrap().block_size(), 3);
 }

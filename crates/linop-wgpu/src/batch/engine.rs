@@ -167,7 +167,7 @@ impl<T: Real> Engine<T> {
             self.context.read(&[Span::of::<u32>(&self.codes, 0..systems)], bytemuck::cast_slice_mut(&mut codes))?;
         }
         if let Some(system) = codes.iter().position(|&code| code == 0) {
-            return Err(Error::new(Reason::External, format!("{} left system {system} unfinished", self.context))
+            return Err(Error::new(Reason::Device, format!("{} left system {system} unfinished", self.context))
                 .with_advice("run the self-test on this device"));
         }
         self.statuses = memory::collect(codes.iter().map(|&code| match code {

@@ -40,7 +40,7 @@ pub fn adapters() -> Vec<Adapter> {
 
 pub(super) fn none_found() -> Error {
     let among = std::env::var("WGPU_BACKEND").map_or(String::new(), |names| format!(" with WGPU_BACKEND={names}"));
-    Error::new(Reason::Unsupported, format!("no GPU adapter was found{among}"))
+    Error::new(Reason::Device, format!("no GPU adapter was found{among}"))
         .with_advice("install a Vulkan, Metal, DX12 or OpenGL driver, or solve on the CPU")
 }
 
@@ -84,7 +84,7 @@ impl Adapter {
             ..Default::default()
         };
         let (device, queue) = pollster::block_on(self.adapter.request_device(&descriptor))
-            .map_err(|error| Error::new(Reason::Unsupported, format!("{self} cannot be opened: {error}")))?;
+            .map_err(|error| Error::new(Reason::Device, format!("{self} cannot be opened: {error}")))?;
         let context = Context::from_device(device, queue)?;
         let failure = context.0.failure.clone();
         context.device().set_device_lost_callback(move |reason, message| {

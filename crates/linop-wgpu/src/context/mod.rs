@@ -78,7 +78,7 @@ fn lock<V>(mutex: &Mutex<V>) -> MutexGuard<'_, V> {
 }
 
 fn lost(cause: impl fmt::Display) -> Error {
-    Error::new(Reason::External, format!("the GPU device is lost ({cause})")).with_advice("make a new context")
+    Error::new(Reason::Device, format!("the GPU device is lost ({cause})")).with_advice("make a new context")
 }
 
 impl Context {
@@ -177,7 +177,7 @@ impl Context {
         let reason = match error {
             wgpu::Error::OutOfMemory { .. } => Reason::OutOfMemory,
             wgpu::Error::Validation { .. } => Reason::InvalidInput,
-            wgpu::Error::Internal { .. } => Reason::External,
+            wgpu::Error::Internal { .. } => Reason::Device,
         };
         Err(Error::new(reason, format!("{what} failed on {self}: {}", error.to_string().trim_end())))
     }

@@ -25,7 +25,7 @@ use std::borrow::Borrow;
 /// let context = Context::new()?;
 /// let a = Stencil::new(&context, &linop_stationary::Stencil::<f32>::poisson([2, 2])?)?;
 /// let (b, mut x) = (Vector::new(&context, &[2.0; 4])?, a.domain().zeros()?);
-/// RedBlack::on_grid(&a)?.omega(1.1).solve(&b, &mut x)?;
+/// RedBlack::new(&a)?.omega(1.1).solve(&b, &mut x)?;
 /// assert!(x.to_vec()?.iter().all(|x| (x - 1.0).abs() < 1e-4));
 /// # Ok::<(), linop_core::Error>(())
 /// ```
@@ -54,7 +54,7 @@ const NOISE: f64 = 4.0;
 
 impl<A: LinearOperator<Gpu<T>>, T: Real> RedBlack<A, T> {
     /// Sweeps over any square matrix, with more colours where two will not do. Uploads its rows colour by colour.
-    pub fn new(a: A) -> Result<Self>
+    pub fn from_matrix(a: A) -> Result<Self>
     where
         A: HasEntries<Gpu<T>>,
     {
@@ -62,7 +62,7 @@ impl<A: LinearOperator<Gpu<T>>, T: Real> RedBlack<A, T> {
     }
 
     /// Sweeps over a [`Stencil`], with no matrix. The red points, whose indices have an even sum, come first.
-    pub fn on_grid(a: A) -> Result<Self>
+    pub fn new(a: A) -> Result<Self>
     where
         A: Borrow<Stencil<T>>,
     {
@@ -96,7 +96,7 @@ impl<A: LinearOperator<Gpu<T>>, T: Real> RedBlack<A, T> {
     }
 
     /// Records this many forward sweeps on x. Nothing is checked or read back.
-    pub fn sweep(&self, b: &Vector<T>, x: &mut Vector<T>, sweeps: usize) -> Result<()> {
+    pub fn relax(&self, b: &Vector<T>, x: &mut Vector<T>, sweeps: usize) -> Result<()> {
         self.method.colors.check(b, x)?;
         (0..sweeps).try_for_each(|_| self.method.colors.forward(b, x))
     }

@@ -92,5 +92,5 @@ fn compare<T: Real>(what: &str, found: &[T], expected: &[T]) -> Result<()> {
 }
 
 fn wrong(message: String) -> Error {
-    Error::new(Reason::External, format!("the device disagrees with the CPU: {message}"))
+    Error::new(Reason::Device, format!("the device disagrees with the CPU: {message}"))
 }

@@ -50,7 +50,7 @@ fn sweeps<A: LinearOperator<Gpu<T>>, T: Real>(
         x[i] += T::lift(OMEGA * (b[i].re() - sum) / csr::entry(a, i, i).re());
     };
     order.iter().chain(order).for_each(|&i| relax(&mut x, i as usize));
-    device.sweep(&device_b, &mut device_x, 2)?;
+    device.relax(&device_b, &mut device_x, 2)?;
     compare("x after two sweeps", &device_x.to_vec()?, &x)?;
     x.fill(T::zero());
     order.iter().chain(order.iter().rev()).for_each(|&i| relax(&mut x, i as usize));
@@ -85,7 +85,7 @@ pub fn custom<T: Real>(context: &Context, n: usize) -> Result<()> {
 pub fn multicolor<T: Real>(context: &Context, n: usize) -> Result<()> {
     let a = uneven::<T>(n, n)?;
     let coloring = Coloring::new(&Graph::new(&a)?)?;
-    sweeps(context, RedBlack::new(Sparse::new(context, &a)?)?, &a, coloring.permutation().order())
+    sweeps(context, RedBlack::from_matrix(Sparse::new(context, &a)?)?, &a, coloring.permutation().narrow_order())
 }
 
 /// Checks a stencil's products and sweeps.
@@ -104,7 +104,7 @@ pub fn grid<T: Real, const D: usize>(context: &Context, sides: [usize; D], varyi
     order.sort_by_key(|&i| {
         sides.iter().fold((0, i as usize), |(sum, rest), side| (sum + rest % side, rest / side)).0 % 2
     });
-    sweeps(context, RedBlack::on_grid(device)?, &a, &order)
+    sweeps(context, RedBlack::new(device)?, &a, &order)
 }
 
 /// A cycle of geometric multigrid, whose transfers no other check runs. The matrix is well conditioned, so that the

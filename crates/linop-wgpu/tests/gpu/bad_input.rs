@@ -30,7 +30,7 @@ fn limits_are_named(device: &Device) {
     let mut batch = Batch::new(context, Layout::interleaved(100, 200)).unwrap();
     refused(batch.solve(&band, &band, &band, &mut x), Reason::OutOfMemory, "max_storage_buffer_binding_size");
     let greedy = wgpu::Limits { max_bind_groups: u32::MAX, ..device.adapter.limits() };
-    refused(device.adapter.open_with(greedy), Reason::Unsupported, "max_bind_groups");
+    refused(device.adapter.open_with(greedy), Reason::Device, "max_bind_groups");
     if !context.has_f64() {
         refused(Gpu::<f64>::new(context, 1), Reason::Unsupported, "double precision");
     }
@@ -83,9 +83,9 @@ fn a_lost_device_is_an_error(device: &Device) {
         let mut solver = Cg::new(&a);
         solver.solve(&b, &mut x).unwrap();
         context.device().destroy();
-        refused(solver.solve(&b, &mut x), Reason::External, "lost");
-        refused(x.to_vec(), Reason::External, "lost");
-        refused(a.domain().zeros(), Reason::External, "lost");
+        refused(solver.solve(&b, &mut x), Reason::Device, "lost");
+        refused(x.to_vec(), Reason::Device, "lost");
+        refused(a.domain().zeros(), Reason::Device, "lost");
     }
 }
 
@@ -108,10 +108,10 @@ fn unsuitable_matrices_and_settings_are_refused(device: &Device) {
     refused(Offload::new(context, CsrMatrix::identity(2) * f64::NAN, &Named("cg")), Reason::NotFinite, "NaN");
     let [zero, one] =
         [CsrMatrix::<f32>::zeros(2, 2), CsrMatrix::identity(2)].map(|a| Sparse::new(context, &a).unwrap());
-    refused(RedBlack::new(&zero), Reason::ZeroPivot, "row 0");
+    refused(RedBlack::from_matrix(&zero), Reason::ZeroPivot, "row 0");
     let [b, mut x] = [(); 2].map(|()| one.domain().zeros().unwrap());
-    refused(RedBlack::new(&one).unwrap().omega(2.0).solve(&b, &mut x), Reason::InvalidInput, "omega");
-    refused(RedBlack::new(&one).unwrap().check_every(0).solve(&b, &mut x), Reason::InvalidInput, "check_every");
+    refused(RedBlack::from_matrix(&one).unwrap().omega(2.0).solve(&b, &mut x), Reason::InvalidInput, "omega");
+    refused(RedBlack::from_matrix(&one).unwrap().check_every(0).solve(&b, &mut x), Reason::InvalidInput, "check_every");
     let mut batch = Batch::new(context, Layout::contiguous(3, 1)).unwrap();
     refused(batch.solve(&b, &b, &b, &mut x), Reason::WrongSize, "lower band");
     refused(batch.statuses(), Reason::InvalidInput, "before the first solve");

@@ -58,7 +58,7 @@ conform!(chebyshev_cg, Sparse, Definite, |a| {
     Cg::new(a).preconditioner(polynomial)
 });
 conform!(red_black_cg, Sparse, Definite, |a| {
-    let sweeps = RedBlack::new(copy_of(&a)?)?;
+    let sweeps = RedBlack::from_matrix(copy_of(&a)?)?;
     Cg::new(a).preconditioner(sweeps)
 });
-conform!(red_black, Sparse, General, |a| RedBlack::new(a)?.check_every(1));
+conform!(red_black, Sparse, General, |a| RedBlack::from_matrix(a)?.check_every(1));

@@ -50,9 +50,9 @@ fn a_hundred_sweeps_are_one_submission_and_no_read_back(device: &Device) {
     let context = device.context();
     let a = Stencil::new(context, &linop_stationary::Stencil::<f32>::poisson([9, 9]).unwrap()).unwrap();
     let (b, mut x) = (Vector::new(context, &[1.0; 81]).unwrap(), a.domain().zeros().unwrap());
-    let mut solver = RedBlack::on_grid(&a).unwrap().omega(1.5);
-    solver.sweep(&b, &mut x, 1).unwrap();
-    assert_eq!(cost(context, || solver.sweep(&b, &mut x, 100).unwrap()), [200, 1, 0, 0, 0]);
+    let mut solver = RedBlack::new(&a).unwrap().omega(1.5);
+    solver.relax(&b, &mut x, 1).unwrap();
+    assert_eq!(cost(context, || solver.relax(&b, &mut x, 100).unwrap()), [200, 1, 0, 0, 0]);
     assert_eq!(solver.solve(&b, &mut x).unwrap().iterations(), 0);
 }
 

@@ -29,7 +29,7 @@ impl DeviceSolver for Named {
         let jacobi = Jacobi::new(&a);
         Ok(match self.0 {
             "tridiagonal" => Box::new(Tridiagonal::new(a)?.rtol(0.0)),
-            "red-black" => Box::new(RedBlack::new(a)?.omega(1.9).rtol(0.0)),
+            "red-black" => Box::new(RedBlack::from_matrix(a)?.omega(1.9).rtol(0.0)),
             "minres" => Box::new(Minres::new(a).rtol(0.0)),
             "cg" => Box::new(Cg::new(a).preconditioner(jacobi?).rtol(0.0)),
             "gmres" => Box::new(Gmres::new(a).preconditioner(jacobi?).rtol(0.0)),

@@ -58,7 +58,7 @@ pub(super) struct Permuted<'a, T> {
 
 impl<'a, T: Scalar> Permuted<'a, T> {
     pub(super) fn new(inner: Box<dyn Solver<Host<T>> + 'a>, permutation: Rc<Permutation>) -> Result<Self> {
-        let n = permutation.order().len();
+        let n = permutation.narrow_order().len();
         Ok(Self { inner, permutation, b: memory::zeros(n)?, x: memory::zeros(n)? })
     }
 }

@@ -61,6 +61,8 @@ pub fn solve<T: Scalar>(
 /// A singular system is solved if it has a solution, and a rectangular one gets its least-squares solution of least
 /// norm. With no tolerance set, a residual at the level of rounding is a success too, even above the default rtol.
 ///
+/// It takes any operator, and so is not `Send`: make it on the thread that uses it.
+///
 /// # Example
 /// ```
 /// use linop::prelude::*;

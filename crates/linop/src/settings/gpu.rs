@@ -40,7 +40,7 @@ impl DeviceSolver for Recipe {
         let m: Box<dyn Preconditioner<Gpu<T>>> = match (settings.method, settings.precond) {
             (Method::Tridiagonal, _) => return Ok(stopped!(settings, Tridiagonal::new(a)?, max_iter)),
             (Method::RedBlack, _) => {
-                return Ok(stopped!(settings, RedBlack::new(a)?.omega(settings.damping()), max_iter));
+                return Ok(stopped!(settings, RedBlack::from_matrix(a)?.omega(settings.damping()), max_iter));
             }
             (Method::Jacobi, _) => return jacobi().map(|m| settings.relaxation(Box::new(a), Box::new(m))),
             (_, Precond::None) => Box::new(Identity),
