@@ -50,7 +50,7 @@ impl Extremes {
         self.residuals[1]
     }
 
-    /// The ratio of the two, which is the condition number of a definite operator. It is infinite unless they have
+    /// The eigenvalues' ratio, which is the condition number of a definite operator. It is infinite unless they have
     /// the same sign.
     pub fn condition(&self) -> f64 {
         let ratio = self.max() / self.min();

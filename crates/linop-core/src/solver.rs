@@ -73,7 +73,7 @@ pub trait Solver<S: Space = Host<f64>> {
 
     /// Takes the values of `a` for the solves that follow, and keeps the scratch and the symbolic work.
     ///
-    /// The solver must own its operator: make it with `Cg::new(a)`, not `Cg::new(&a)`.
+    /// An iterative solver must own its operator: make it with `Cg::new(a)`, not `Cg::new(&a)`.
     fn update(&mut self, a: &dyn LinearOperator<S>, refresh: Refresh) -> Result<()> {
         let _ = (a, refresh);
         Err(Error::new(Reason::Unsupported, "this solver cannot take new values").with_advice("make a new one"))

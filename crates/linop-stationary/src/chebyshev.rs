@@ -9,7 +9,8 @@ use linop_core::{Error, LinearOperator, Preconditioner, Reason, Result, Scalar, 
 linop_core::iterative_solver! {
     /// Accelerates x += M⁻¹(b − Ax) with Chebyshev polynomials, when the eigenvalues of M⁻¹A are real and of one sign.
     ///
-    /// It has the error bound of conjugate gradients and needs no inner product. Unless [`bounds`](Self::bounds)
+    /// It has the error bound of conjugate gradients and needs an inner product only to stop.
+    /// Unless [`bounds`](Self::bounds)
     /// gives the ends of the spectrum, the first solve estimates them, for which A and M must be Hermitian.
     ///
     /// # Example

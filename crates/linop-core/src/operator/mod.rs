@@ -37,8 +37,9 @@ use crate::{Error, Host, Reason, Result, Space};
 
 /// A linear map y = A x. Only [`domain`](Self::domain) and [`apply`](Self::apply) are required.
 ///
-/// What only some operators can do is asked with the `try_` methods, which return `None` by default. An operator
-/// that overrides one also implements [`HasAdjoint`], [`HasDiagonal`] or [`HasEntries`], so that the compiler knows.
+/// What only some operators can do is asked with the `try_` methods, which return `None` by default,
+/// except that a diagonal is taken from the entries if there are any. An operator that
+/// overrides one also implements [`HasAdjoint`], [`HasDiagonal`] or [`HasEntries`], so that the compiler knows.
 ///
 /// With this trait in scope, nalgebra's element-wise `apply` on a dense matrix is called as
 /// `DMatrix::apply(&mut a, f)`.

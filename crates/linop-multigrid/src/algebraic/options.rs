@@ -18,7 +18,7 @@ use std::sync::Arc;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Coarsening {
-    /// `Classical` for a matrix that fits in the cache; for a larger one `Aggregation` if it is Hermitian, and
+    /// `Classical` for a matrix of up to 300,000 entries; for a larger one `Aggregation` if it is Hermitian, and
     /// `Aggressive` if not.
     #[default]
     Automatic,

@@ -10,7 +10,7 @@ use linop_core::operator::Entries;
 use linop_core::{CsrMatrix, Error, HasAdjoint, HasDiagonal, HasEntries, Host, LinearOperator, Reason, Result, Scalar};
 use std::sync::{Arc, OnceLock};
 
-/// One coefficient of a [`Stencil`], which has an example.
+/// One coefficient of a [`Stencil`].
 ///
 /// # Example
 /// ```
