@@ -54,8 +54,7 @@ impl<S: Space, M: Smoother<S> + ?Sized> Smoother<S> for Box<M> {
     }
 }
 
-/// The order in which a sweep visits the unknowns, blocks or colours. [`GaussSeidel`](crate::GaussSeidel) has an
-/// example.
+/// The order in which a sweep visits the unknowns, blocks or colours.
 ///
 /// # Example
 /// ```
