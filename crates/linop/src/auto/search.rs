@@ -134,7 +134,8 @@ impl<'a, T: Scalar> Auto<'a, T> {
                     // With no tolerance set, a factorisation may still finish a least-squares problem.
                     let is_hopeless =
                         error.reason() == Reason::Unattainable && (self.has_tolerance() || b.len() == x.len());
-                    let is_final = watch.is_final || is_hopeless || matches!(error.reason(), Reason::External | Reason::Device);
+                    let is_final =
+                        watch.is_final || is_hopeless || matches!(error.reason(), Reason::External | Reason::Device);
                     let is_final = is_final || self.leaves_only_the_mean(&error, b);
                     (Err(error), is_final)
                 }
