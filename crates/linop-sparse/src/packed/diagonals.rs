@@ -191,22 +191,33 @@ impl<T: Scalar> Diagonals<T> {
 fn accumulate<T: Scalar>(terms: &[(&[T], &[T])], fresh: bool, is_far: bool, y: &mut [T]) {
     #[inline(always)]
     fn pass<T: Scalar, const K: usize>(fma: Fma, terms: &[(&[T], &[T])], [fresh, is_far]: [bool; 2], y: &mut [T]) {
-        let terms: [_; K] = std::array::from_fn(|k| (&terms[k].0[..y.len()], &terms[k].1[..y.len()]));
-        kernels::for_each_lane(
-            y,
-            #[inline(always)]
-            |i, old| {
-                if is_far && i.is_multiple_of(8) {
-                    terms.iter().for_each(|(values, _)| kernels::prefetch_far(values.as_ptr().wrapping_add(i + AHEAD)));
+        const LANES: usize = 8;
+
+        // Plain counted loops: with iterators over the terms, some builds lose the SIMD.
+        let (mut values, mut xs) = ([std::ptr::null(); K], [std::ptr::null(); K]);
+        for k in 0..K {
+            (values[k], xs[k]) = (terms[k].0[..y.len()].as_ptr(), terms[k].1[..y.len()].as_ptr());
+        }
+        let (whole, tail) = y.as_chunks_mut::<LANES>();
+        for chunk in 0..whole.len() {
+            let (at, mut sums) = (chunk * LANES, if fresh { [T::zero(); LANES] } else { whole[chunk] });
+            if is_far {
+                for k in 0..K {
+                    kernels::prefetch_far(values[k].wrapping_add(at + AHEAD));
                 }
-                let mut sum = if fresh { T::zero() } else { old };
-                for (values, x) in terms {
-                    // SAFETY: every slice was cut to the length of y.
-                    sum = unsafe { fma.of(*values.get_unchecked(i), *x.get_unchecked(i), sum) };
+            }
+            for k in 0..K {
+                // SAFETY: every slice was cut to the length of y.
+                let (v, x): ([T; LANES], [T; LANES]) = unsafe { (*values[k].add(at).cast(), *xs[k].add(at).cast()) };
+                for lane in 0..LANES {
+                    sums[lane] = fma.of(v[lane], x[lane], sums[lane]);
                 }
-                sum
-            },
-        );
+            }
+            whole[chunk] = sums;
+        }
+        for (i, y) in (whole.len() * LANES..).zip(tail) {
+            *y = (0..K).fold(if fresh { T::zero() } else { *y }, |sum, k| fma.of(terms[k].0[i], terms[k].1[i], sum));
+        }
     }
     let how = [fresh, is_far];
     kernels::simd_fma(
