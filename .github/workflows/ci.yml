@@ -25,6 +25,7 @@ jobs:
       - run: rustup toolchain install 1.95.0 --profile minimal -c rustfmt -c clippy && rustup default 1.95.0
       - uses: Swatinem/rust-cache@v2
       - run: bash .ci/run
+      - run: bash .ci/features
 
   # The GPU tests meet Metal on macOS, and DX12 through WARP on Windows.
   test:
