@@ -126,6 +126,9 @@ pub struct Solve {
     /// Let |b - Ax| alone decide, even if large equations hide the residuals of small ones
     #[arg(long)]
     pub plain_residual: bool,
+    /// Have lu, cholesky, ldlt or qr factor in single precision, and refine x to full precision
+    #[arg(long)]
+    pub single_precision: bool,
     /// Where to solve
     #[arg(long, value_enum, default_value_t = Device::Cpu)]
     pub device: Device,
@@ -189,6 +192,7 @@ impl Solve {
     pub fn settings(&self) -> Settings {
         let settings =
             self.restart.into_iter().fold(self.system.settings(self.method, self.precond), Settings::restart);
-        self.omega.into_iter().fold(settings, Settings::omega).plain_residual(self.plain_residual)
+        let settings = self.omega.into_iter().fold(settings, Settings::omega);
+        settings.plain_residual(self.plain_residual).single_precision(self.single_precision)
     }
 }

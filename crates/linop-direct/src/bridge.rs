@@ -62,16 +62,15 @@ pub(crate) fn guarded<R>(f: impl FnOnce() -> Result<R>) -> Result<R> {
 
 /// The threads for a kernel of about `work` multiplications, once this thread is ready to run it.
 pub(crate) fn par(work: usize) -> Result<Par> {
-    workspace::claim().map(|()| threads(work))
+    workspace::claim().map(|()| if is_worth_threads(work) { Par::rayon(0) } else { Par::Seq })
 }
 
-/// As [`par`], for a thread that has [claimed](workspace::claim) its buffer.
-pub(crate) fn threads(work: usize) -> Par {
+/// Whether a kernel of about `work` multiplications should run on threads, and they have room for their buffers.
+pub(crate) fn is_worth_threads(work: usize) -> bool {
     /// Less work than this is over before a sleeping thread has woken.
     const THREADED: usize = 1 << 20;
 
-    let is_worthwhile = work >= THREADED && parallel::threads() > 1;
-    if is_worthwhile && workspace::has_room(parallel::threads()) { Par::rayon(0) } else { Par::Seq }
+    work >= THREADED && parallel::threads() > 1 && workspace::has_room(parallel::threads())
 }
 
 /// Scratch for faer, allocated fallibly.

@@ -21,5 +21,6 @@ pub mod internal {
     pub use crate::block_triangular::{diagonal_blocks, prune_singletons};
     pub use crate::matching::rows::permute_rows;
     pub use crate::ordering::locality::{Search, breadth_first};
+    pub use crate::ordering::multilevel::multilevel_dissection;
     pub use crate::triangular::{Factored, Ldu, diagonal_places, with_diagonal};
 }

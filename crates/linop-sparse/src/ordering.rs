@@ -17,6 +17,7 @@ mod dissection;
 mod graph;
 mod leaf;
 pub(crate) mod locality;
+pub(crate) mod multilevel;
 mod permutation;
 
 pub use cuthill_mckee::reverse_cuthill_mckee;

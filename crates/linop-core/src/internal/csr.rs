@@ -5,6 +5,7 @@ use super::{kernels, memory};
 use crate::{CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
 use nalgebra_sparse::pattern::SparsityPattern;
 use std::ops::Range;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The fewest entries that are worth a thread.
@@ -91,6 +92,30 @@ impl<T> Builder<T> {
 pub fn map<T: Copy, U>(a: &CsrMatrix<T>, f: impl Fn(T) -> U) -> Result<CsrMatrix<U>> {
     let values = memory::collect(a.values().iter().map(|&value| f(value)))?;
     from_sorted(a.ncols(), memory::copy_of(a.row_offsets())?, memory::copy_of(a.col_indices())?, values)
+}
+
+/// A copy in which `f` has made each value from its row, its column and its old value, on threads.
+pub fn map_entries<T: Scalar, U: Scalar>(
+    a: &CsrMatrix<T>,
+    f: impl Fn(usize, usize, T) -> U + Sync,
+) -> Result<CsrMatrix<U>> {
+    let offsets = a.row_offsets();
+    let mut indices = memory::zeros(a.nnz())?;
+    let mut values = memory::zeros(a.nnz())?;
+    let to = (Shared::new(&mut indices), Shared::new(&mut values));
+    split_rows::<T>(a.nrows(), a.nnz()).for_each(|rows| {
+        for i in rows {
+            let at = offsets[i]..offsets[i + 1];
+            // SAFETY: the rows do not overlap, and each is visited once.
+            let (indices, values) = unsafe { (to.0.slice(at.clone()), to.1.slice(at)) };
+            let (columns, old) = row(a, i);
+            for k in 0..columns.len() {
+                indices[k] = columns[k];
+                values[k] = f(i, columns[k], old[k]);
+            }
+        }
+    });
+    from_sorted(a.ncols(), memory::copy_of(offsets)?, indices, values)
 }
 
 /// The transpose of the matrix with this pattern and these values, with `f` applied to each.
@@ -207,10 +232,16 @@ pub fn first_not_hermitian<T: Scalar>(a: &CsrMatrix<T>, tolerance: f64) -> Optio
         let largest = |values: &[T]| values.iter().take(len).map(|value| value.magnitude()).fold(0.0, f64::max);
         largest(first).min(largest(second))
     };
-    let differs = |i: usize, j: usize, value: T| {
-        let mirror = entry(a, j, i).conjugate();
+    let root = |i: usize| entry(a, i, i).magnitude().sqrt();
+    // Many entries of an assembled matrix need the diagonal, so it is looked up once, when the first does.
+    let roots = OnceLock::new();
+    let differs = |i: usize, j: usize, value: T, mirror: T| {
+        let mirror = mirror.conjugate();
         value != mirror && {
-            let diagonal = || entry(a, i, i).magnitude().sqrt() * entry(a, j, j).magnitude().sqrt();
+            let diagonal = || match roots.get_or_init(|| memory::collect((0..a.nrows()).map(root))) {
+                Ok(roots) => roots[i] * roots[j],
+                Err(_) => root(i) * root(j),
+            };
             let gap = (value - mirror).magnitude();
             let exceeds = |size: f64| gap.is_nan() || gap > tolerance * size;
             exceeds(value.magnitude().max(mirror.magnitude())) && exceeds(diagonal()) && exceeds(smaller_row(i, j))
@@ -222,49 +253,56 @@ pub fn first_not_hermitian<T: Scalar>(a: &CsrMatrix<T>, tolerance: f64) -> Optio
     split_rows::<T>(a.nrows(), a.nnz()).find(|mut at| {
         at.find_map(|i| {
             let (columns, values) = row(a, i);
-            columns.iter().zip(values).find(|&(&j, &value)| differs(i, j, value)).map(|(&j, _)| (i, j))
+            columns.iter().zip(values).find(|&(&j, &value)| differs(i, j, value, entry(a, j, i))).map(|(&j, _)| (i, j))
         })
     })
 }
 
-/// Whether no entry `differs`, which is asked only of those that do not equal their mirror images exactly.
+/// Whether no entry `differs` from its mirror image.
 ///
-/// Going down a band of rows meets the mirror images in each later row from left to right, so a cursor for each row
-/// replaces nearly every search.
-fn every_entry_passes<T: Scalar>(a: &CsrMatrix<T>, differs: &(impl Fn(usize, usize, T) -> bool + Sync)) -> bool {
+/// Going down a band of rows meets the mirror images of its upper entries in each later row from left to right, so a
+/// cursor for each row replaces the search. If that matches all lower entries too, they need no look of their own.
+fn every_entry_passes<T: Scalar>(a: &CsrMatrix<T>, differs: &(impl Fn(usize, usize, T, T) -> bool + Sync)) -> bool {
+    /// The entries by which a prefetch runs ahead.
+    const AHEAD: usize = 8;
+
     let (n, offsets, columns, values) = (a.nrows(), a.row_offsets(), a.col_indices(), a.values());
-    let (bands, passes) = (threads().min(a.nnz() / GRAIN).max(1), AtomicBool::new(true));
+    let bands = threads().min(a.nnz() / GRAIN.max(2 * n)).max(1);
+    let passes = AtomicBool::new(true);
     tasks(bands, &|band| {
         let at = share_start(n, band, bands)..share_start(n, band + 1, bands);
-        let Ok(mut matched) = memory::zeros::<u32>(at.len()) else { return passes.store(false, Relaxed) };
-        // Where the columns of the band begin in a row.
-        let first = |i: usize| {
-            let row = &columns[offsets[i]..offsets[i + 1]];
-            let is_before = |j: &usize| *j < at.start;
-            let skipped = if row.len() > SHORT {
-                row.partition_point(is_before)
-            } else {
-                row.iter().take_while(|j| is_before(j)).count()
-            };
-            offsets[i] + skipped
+        // In each row from the band on, the first entry in the band's columns that has not been looked at.
+        let first = |j: usize| offsets[j] + if band == 0 { 0 } else { row(a, j).0.partition_point(|&i| i < at.start) };
+        let Ok(mut cursors) = memory::collect((at.start..n).map(first)) else { return passes.store(false, Relaxed) };
+        // Passes the entries of row j before column i, which have no mirror image.
+        let skip = |j: usize, cursor: &mut usize, i: usize| {
+            while *cursor < offsets[j + 1] && columns[*cursor] < i {
+                if differs(j, columns[*cursor], values[*cursor], T::zero()) {
+                    passes.store(false, Relaxed);
+                }
+                *cursor += 1;
+            }
         };
         for i in at.clone().take_while(|_| passes.load(Relaxed)) {
-            let start = first(i);
-            for k in (offsets[i]..start).chain(start + matched[i - at.start] as usize..offsets[i + 1]) {
-                let j = columns[k];
-                if i < j && j < at.end {
-                    let mirror = first(j) + matched[j - at.start] as usize;
-                    if mirror < offsets[j + 1] && columns[mirror] == i {
-                        matched[j - at.start] += 1;
-                        if values[k] == values[mirror].conjugate() {
-                            continue;
-                        }
-                    }
+            skip(i, &mut cursors[i - at.start], i);
+            for k in cursors[i - at.start]..offsets[i + 1] {
+                if let Some(&later) = columns.get(k + AHEAD).and_then(|j| cursors.get(j.wrapping_sub(at.start))) {
+                    kernels::prefetch(columns, later);
+                    kernels::prefetch(values, later);
                 }
-                if (i != j || values[k] != values[k].conjugate()) && differs(i, j, values[k]) {
+                let j = columns[k];
+                let cursor = &mut cursors[j - at.start];
+                skip(j, cursor, i);
+                let is_stored = *cursor < offsets[j + 1] && columns[*cursor] == i;
+                let mirror = if is_stored { values[*cursor] } else { T::zero() };
+                *cursor += usize::from(is_stored);
+                if differs(i, j, values[k], mirror) {
                     return passes.store(false, Relaxed);
                 }
             }
+        }
+        for j in (at.end..n).take_while(|_| passes.load(Relaxed)) {
+            skip(j, &mut cursors[j - at.start], at.end);
         }
     });
     passes.into_inner()

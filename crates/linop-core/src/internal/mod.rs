@@ -7,6 +7,7 @@ pub mod kernels;
 pub mod memory;
 pub mod parallel;
 pub mod sizes;
+mod team;
 
 pub use crate::driver::{
     Driver, Measure, Method, NOISE_LEVEL, Needs, Parts, Run, SINGULAR_ADVICE, Scrutiny, StopRule, vectors,

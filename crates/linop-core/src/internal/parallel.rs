@@ -1,5 +1,6 @@
 //! Loops on threads whose results do not depend on the number of threads.
 
+pub use super::team::{lock, team, threads, wait_until, work_list};
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ops::Range;
@@ -14,13 +15,6 @@ const PART_BYTES: usize = 64 << 10;
 const MAX_PARTS: usize = 512;
 /// Parts begin at multiples of this, so that two threads rarely write one cache line and SIMD loops have no tails.
 const ALIGN: usize = 32;
-/// A waiting thread spins this often, some microseconds, before it offers its core to the thread that it waits for.
-const SPINS: usize = 200;
-
-/// The threads of the current pool.
-pub fn threads() -> usize {
-    rayon::current_num_threads()
-}
 
 /// Where share `k` begins when `len` items are cut into `shares` nearly equal ones.
 ///
@@ -28,42 +22,6 @@ pub fn threads() -> usize {
 #[inline]
 pub fn share_start(len: usize, k: usize, shares: usize) -> usize {
     (len as u64 * k as u64 / shares as u64) as usize
-}
-
-/// Waits until another thread, which is already running, makes `ready` true.
-#[inline]
-pub fn wait_until(ready: impl Fn() -> bool) {
-    let mut spins = 0;
-    while !ready() {
-        spins += 1;
-        if spins < SPINS { std::hint::spin_loop() } else { std::thread::yield_now() }
-    }
-}
-
-/// Calls `work` with each number below `size`: with 0 on this thread, and with the others on the pool. The calls
-/// may run one after another, so none may wait for another to begin.
-pub fn team(size: usize, work: &(dyn Fn(usize) + Sync)) {
-    /// A thread outside the pool sleeps at the end of a scope, and waking it takes longer than a vector kernel. So
-    /// it first waits awake, for up to this many yields.
-    const PATIENCE: usize = 2000;
-
-    if size <= 1 {
-        return work(0);
-    }
-    let done = &AtomicUsize::new(1);
-    rayon::in_place_scope(|scope| {
-        for member in 1..size {
-            scope.spawn(move |_| {
-                work(member);
-                done.fetch_add(1, Ordering::Release);
-            });
-        }
-        work(0);
-        if rayon::current_thread_index().is_none() {
-            let rounds = std::cell::Cell::new(0);
-            wait_until(|| done.load(Ordering::Acquire) == size || rounds.replace(rounds.get() + 1) > PATIENCE);
-        }
-    });
 }
 
 /// Calls `task` once with each number below `count`, on the pool's threads.

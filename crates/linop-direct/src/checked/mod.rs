@@ -7,6 +7,7 @@
 
 mod condition;
 mod factor;
+mod gmres;
 mod refine;
 mod scaling;
 mod stored;

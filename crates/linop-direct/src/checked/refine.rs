@@ -1,13 +1,15 @@
 //! The checked solve: iterative refinement until the answer is proved, or an error that says why it cannot be.
 
 use super::scaling::larger;
-use super::{Checked, Op, System, Trouble, size, times};
+use super::{Checked, Op, System, Trouble, gmres, size, times};
 use linop_core::internal::{check_finite, check_len, kernels, memory, power_of_two, random_sign};
 use linop_core::monitor::Step;
 use linop_core::{Criterion, Error, Monitor, Reason, Report, Result, Scalar};
 
 /// Steps that each halve the error reach rounding level within this number.
 const STEPS: usize = 60;
+/// Factors in single precision with which a step leaves more than this share of the error get the help of GMRES.
+const SLOW: f64 = 0.1;
 /// Once refinement has stalled, a backward error this many times the aim still counts as rounding.
 const SLACK: f64 = 8.0;
 /// An error below this power of ε, which is 4e-10 in double precision, is not worth a solve to estimate it better.
@@ -146,6 +148,7 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         let tolerance = self.tolerance(rhs_norm).unwrap_or(0.0);
         let mut quality = self.measure(b, x, unit)?;
         let mut stalled = false;
+        let mut uses_gmres = false;
         loop {
             progress.quality = Some(quality);
             monitor.observe(&Step::new(progress.steps, quality.residual, rhs_norm, tolerance))?;
@@ -156,7 +159,11 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
             // The residual is brought near 1, where factors in single precision can hold it.
             let step = power_of_two::<T>(self.work[..rows].iter().fold(0.0, |most, &r| larger(most, size(r))));
             self.work[..rows].iter_mut().for_each(|r| *r = times(*r, 1.0 / step, 1.0));
-            self.system.solve(Op::Plain, &mut self.work)?;
+            if uses_gmres {
+                gmres::correct(&mut self.system, &mut self.work)?;
+            } else {
+                self.system.solve(Op::Plain, &mut self.work)?;
+            }
             self.scratch.previous.copy_from_slice(x);
             (0..cols).for_each(|j| self.work[j] = self.scratch.x[j] + times(self.work[j], step, 1.0));
             self.system.scaling().leave(Op::Plain, unit, &self.work, x);
@@ -164,11 +171,17 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
 
             let next = self.measure(b, x, unit)?;
             let gains = |factor: f64| next.error < factor * quality.error || next.gradient < factor * quality.gradient;
-            stalled = !gains(0.5);
+            let is_rough = self.system.precision() > T::EPS && rows == cols && !self.system.reveals_rank();
+            let turns_to_gmres = is_rough && !uses_gmres && !gains(SLOW) && next.error > SLACK * self.aim();
+            uses_gmres |= turns_to_gmres;
+            stalled = !gains(0.5) && !turns_to_gmres;
             if gains(1.0) || self.criterion(&next, rhs_norm, false).is_some() {
                 quality = next;
             } else {
                 x.copy_from_slice(&self.scratch.previous);
+                if !stalled {
+                    quality = self.measure(b, x, unit)?;
+                }
             }
         }
     }

@@ -233,14 +233,10 @@ impl<T: Scalar> Stored<T> for CsrMatrix<T> {
             self.for_each_entry(|i, j, a| cols[j] = larger(cols[j], size(a) * rows[i]));
             cols.iter_mut().for_each(|c| *c = fit(*c));
         }
-        let (mut values, mut sums) = (memory::with_capacity(self.nnz())?, memory::zeros::<f64>(self.ncols())?);
-        self.for_each_entry(|i, j, a| {
-            let scaled = times(a, cols[j], rows[i]);
-            sums[j] += modulus(scaled);
-            values.push(scaled);
-        });
-        let (offsets, indices) = (memory::copy_of(self.row_offsets())?, memory::copy_of(self.col_indices())?);
-        Ok((csr::from_sorted(self.ncols(), offsets, indices, values)?, sums.into_iter().fold(0.0, worse)))
+        let scaled = csr::map_entries(self, |i, j, a| times(a, cols[j], rows[i]))?;
+        let mut sums = memory::zeros::<f64>(self.ncols())?;
+        scaled.col_indices().iter().zip(scaled.values()).for_each(|(&j, &a)| sums[j] += modulus(a));
+        Ok((scaled, sums.into_iter().fold(0.0, worse)))
     }
 
     #[inline]

@@ -2,6 +2,7 @@
 
 use linop_core::internal::csr;
 use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
+use std::cmp::Ordering;
 
 /// How the entries above the diagonal follow from those below.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,14 +49,11 @@ impl Symmetry {
 /// The first row that differs from its column by more than rounding. A = Aᵀ just if conjugating one triangle and
 /// taking the magnitudes of the diagonal gives a Hermitian matrix, so one rule judges both symmetries.
 fn first_not_symmetric<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<usize>> {
-    let mut folded = csr::map(a, |value| value)?;
-    for (i, j, value) in folded.triplet_iter_mut() {
-        if i < j {
-            *value = value.conjugate();
-        } else if i == j {
-            *value = T::lift(value.magnitude());
-        }
-    }
+    let folded = csr::map_entries(a, |i, j, value| match i.cmp(&j) {
+        Ordering::Less => value.conjugate(),
+        Ordering::Equal => T::lift(value.magnitude()),
+        Ordering::Greater => value,
+    })?;
     match csr::check_hermitian("", &folded) {
         Ok(()) => Ok(None),
         Err(error) if error.reason() == Reason::NotSymmetric => Ok(Some(error.row().unwrap_or(0))),

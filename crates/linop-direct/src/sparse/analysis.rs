@@ -12,7 +12,7 @@ use std::sync::Arc;
 /// The ordering and the structure of a sparse factorisation, with its predicted cost, and the settings for it.
 ///
 /// One analysis serves any number of matrices with the same pattern, and is cheap to clone. The predictions hold
-/// for Cholesky and QR. LDLᴴ and LU exceed them if they have to delay or exchange pivots.
+/// for Cholesky and QR. For LDLᴴ and LU the memory allows an eighth more for pivots that are delayed.
 ///
 /// # Example
 /// ```
@@ -72,8 +72,9 @@ impl Analysis {
         Self { limit: Some(bytes), ..self }
     }
 
-    /// Factors in single precision, in half the memory, and lets refinement bring the answer to full precision. If
-    /// the matrix is too ill-conditioned for that, it is factored again in full precision, and the report says so.
+    /// Factors in single precision, in half the memory, and lets refinement bring the answer to full precision,
+    /// with GMRES where it is slow. If the matrix is too ill-conditioned for that, it is factored again in full
+    /// precision, and the report says so.
     #[must_use]
     pub fn single_precision(self, single: bool) -> Self {
         Self { single, ..self }

@@ -45,14 +45,15 @@ impl Budget {
         self.take(bytes, "with the pivots that had to be delayed or exchanged ")
     }
 
-    /// Makes an array at least `len` long. Only pivoting takes one beyond its predicted length.
+    /// Makes room for `more` elements after the first `kept`. Only pivoting takes an array beyond its predicted length.
     #[inline]
-    pub fn grow<T: Pod>(&self, array: &mut Vec<T>, len: usize) -> Result<()> {
+    pub fn grow<T: Pod>(&self, array: &mut Vec<T>, kept: usize, more: usize) -> Result<()> {
+        let len = kept.saturating_add(more);
         if len > array.len() {
             let len = len.max(array.len() + array.len() / 4);
             self.exceed((len - array.len()).saturating_mul(size_of::<T>()))?;
             let mut longer = memory::zeros(len)?;
-            longer[..array.len()].copy_from_slice(array);
+            longer[..kept].copy_from_slice(&array[..kept]);
             *array = longer;
         }
         Ok(())

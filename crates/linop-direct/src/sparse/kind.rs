@@ -1,5 +1,6 @@
 //! Which factorisation is made, and how strictly it pivots.
 
+use super::strips::Strips;
 use linop_core::{Error, Reason};
 
 /// The four factorisations.
@@ -24,6 +25,18 @@ impl Kind {
     /// The triangular factors that are stored.
     pub fn sides(self) -> usize {
         if self == Self::Lu { 2 } else { 1 }
+    }
+
+    /// The layout of an update with so many rows.
+    #[inline(always)]
+    pub fn update(self, rows: usize) -> Strips {
+        Strips { rows, is_full: self == Self::Lu }
+    }
+
+    /// The room for what takes `len` if no pivot is delayed. An eighth more is ample once the rows are matched or
+    /// paired, and pages that are never written cost nothing.
+    pub fn with_delays(self, len: usize) -> usize {
+        if matches!(self, Self::Ldlt | Self::Lu) { len.saturating_add(len / 8) } else { len }
     }
 }
 

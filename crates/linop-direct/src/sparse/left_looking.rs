@@ -65,8 +65,8 @@ impl<T: Scalar> Columns<T> {
     #[inline]
     fn append(&mut self, j: usize, len: usize, budget: &Budget) -> Result<Range<usize>> {
         self.offsets[j + 1] = self.offsets[j] + len;
-        budget.grow(&mut self.indices, self.offsets[j + 1])?;
-        budget.grow(&mut self.values, self.offsets[j + 1])?;
+        budget.grow(&mut self.indices, self.offsets[j], self.offsets[j + 1] - self.offsets[j])?;
+        budget.grow(&mut self.values, self.offsets[j], self.offsets[j + 1] - self.offsets[j])?;
         Ok(self.range(j))
     }
 

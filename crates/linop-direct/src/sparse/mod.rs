@@ -22,9 +22,11 @@ mod free_memory;
 
 mod budget;
 mod inspect;
-mod kind;
 mod lanes;
+mod strips;
 mod weights;
+
+mod kind;
 
 // From the pattern to a plan.
 mod symbolic;

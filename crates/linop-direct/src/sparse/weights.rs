@@ -55,7 +55,7 @@ impl Weights {
 
     /// The weighted matrix, in the scalar `U`.
     pub fn apply<T: Scalar, U: Scalar>(&self, a: &CsrMatrix<T>) -> Result<CsrMatrix<U>> {
-        let mut weighted = csr::map(a, T::cast::<U>)?;
+        let mut weighted = csr::map_entries(a, |_, _, value| value.cast::<U>())?;
         let (offsets, indices, values) = weighted.csr_data_mut();
         let (rows, columns) = self.sides();
         for &(i, weight) in rows {

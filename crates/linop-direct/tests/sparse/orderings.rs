@@ -1,8 +1,9 @@
 //! The orderings on their own.
 
 use crate::support::*;
-use linop_core::Reason;
+use linop_core::{CsrMatrix, Reason};
 use linop_direct::sparse::{Analysis, Ordering, Permutation};
+use linop_sparse::internal::multilevel_dissection;
 use linop_sparse::ordering::{Graph, nested_dissection, reverse_cuthill_mckee};
 
 #[test]
@@ -85,4 +86,59 @@ fn a_large_network_is_ordered_by_minimum_degree() {
     let a = assemble(n, n, (0..n).map(|i| (i, i, 50.0)).chain(edges));
     let analysis = Analysis::lu(&a, Ordering::Automatic).unwrap();
     assert_eq!((analysis.ordering(), analysis.entries()), (&Ordering::MinimumDegree, a.nnz() as u64));
+}
+
+/// A solid with `unknowns` at each of side³ nodes, which is coupled to its 26 neighbours, in a random numbering.
+fn hexahedra(side: usize, unknowns: usize) -> CsrMatrix<f64> {
+    let place = |node: usize| [node % side, node / side % side, node / side / side];
+    let nodes = side.pow(3);
+    let near = |i: usize| i.saturating_sub(side * side + side + 1)..nodes.min(i + side * side + side + 2);
+    let pairs = (0..nodes).flat_map(|i| near(i).map(move |j| (i, j)));
+    let pairs = pairs.filter(|&(i, j)| (0..3).all(|axis| place(i)[axis].abs_diff(place(j)[axis]) <= 1));
+    let entries = pairs.flat_map(|(i, j)| {
+        let block = (0..unknowns * unknowns).map(move |k| (i * unknowns + k / unknowns, j * unknowns + k % unknowns));
+        block.map(|(i, j)| (i, j, if i == j { 100.0 } else { -1.0 }))
+    });
+    let a = assemble(nodes * unknowns, nodes * unknowns, entries);
+    shuffle(5, a.nrows()).permute_symmetric(&a).unwrap()
+}
+
+#[test]
+fn multilevel_dissection_finds_the_plane_through_a_solid_and_keeps_each_node_together() {
+    let (side, unknowns) = (17, 3);
+    let a = hexahedra(side, unknowns);
+    let multilevel = Analysis::cholesky(&a, Ordering::MultilevelDissection).unwrap();
+    let degree = Analysis::cholesky(&a, Ordering::MinimumDegree).unwrap();
+    assert!(multilevel.work() < 0.5 * degree.work(), "{multilevel:?} {degree:?}");
+    let order = multilevel_dissection(&Graph::new(&a).unwrap(), &[]).unwrap();
+    let renumbering = Vec::from_iter(shuffle(5, a.nrows()).order());
+    let nodes = Vec::from_iter(order.order().map(|i| renumbering[i] / unknowns));
+    assert!(nodes.chunks(unknowns).all(|rows| rows.iter().all(|&node| node == rows[0])));
+    let separator = &nodes[nodes.len() - unknowns * side * side..];
+    let is_plane = |stride: usize| separator.iter().all(|node| node / stride % side == separator[0] / stride % side);
+    assert!([1, side, side * side].into_iter().any(is_plane));
+}
+
+#[test]
+fn multilevel_dissection_is_the_same_on_any_number_of_threads() {
+    let graph = Graph::new(&hexahedra(22, 1)).unwrap();
+    let on = |threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| multilevel_dissection(&graph, &[]).unwrap())
+    };
+    assert!(on(1) == on(5));
+}
+
+#[test]
+fn multilevel_dissection_takes_large_awkward_graphs() {
+    let n = 20_000;
+    let graphs: [&dyn Fn(usize) -> usize; 5] =
+        [&|i| i, &|_| 0, &|i| i / 2, &|i| i / 700 * 700, &|i| i.saturating_sub(1 + i % 3) / 30 * 30];
+    for parent in graphs {
+        let edges = (0..n).flat_map(|i| [(i, parent(i), -1.0), (parent(i), i, -1.0)]);
+        let a = assemble(n, n, (0..n).map(|i| (i, i, 2.0 * n as f64)).chain(edges));
+        let analysis = Analysis::cholesky(&a, Ordering::MultilevelDissection).unwrap();
+        assert!(analysis.entries() <= 4 * n as u64, "a forest has little fill: {analysis:?}");
+        assert_solves(&mut *Method::Cholesky.factor(&a, &analysis).unwrap(), &a);
+    }
 }

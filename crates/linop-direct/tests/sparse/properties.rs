@@ -2,6 +2,7 @@
 
 use crate::support::*;
 use linop_core::Scalar;
+use linop_direct::sparse::Ordering;
 use proptest::prelude::*;
 
 fn agrees_with_dense_qr<T: Scalar>(
@@ -44,5 +45,16 @@ proptest! {
         shape in (1..90usize, 1..90usize), fill in 0.0..6.0, seed: u32, ordering in 0..ORDERINGS.len()
     ) {
         for_each_scalar(Method::Qr, shape, fill, seed, ordering);
+    }
+}
+
+proptest! {
+    #![proptest_config(cases(1))]
+
+    /// Fronts of several strips, which the packed product computes, on graphs that are coarsened.
+    #[test]
+    fn wide_fronts_agree_with_dense_qr(n in 520..560usize, fill in 12.0..20.0, seed: u32) {
+        let multilevel = ORDERINGS.iter().position(|ordering| *ordering == Ordering::MultilevelDissection).unwrap();
+        METHODS.into_iter().for_each(|method| for_each_scalar(method, (n, n), fill, seed, multilevel));
     }
 }

@@ -84,3 +84,18 @@ fn a_wide_system_gets_the_solution_of_least_norm() {
     SparseQr::new(&full(&[[1.0, 2.0, 2.0]])).unwrap().solve(&[9.0], &mut x).unwrap();
     approx::assert_relative_eq!(&x[..], &[1.0, 2.0, 2.0][..], max_relative = 1e-14);
 }
+
+#[test]
+fn gmres_keeps_a_single_precision_factor_whose_growth_stalls_plain_refinement() {
+    let n = 32;
+    let value = |i: usize, j: usize| if i == j || j == n - 1 { 1.0 } else { -0.9 + 0.1 * random::<f64>(1, i, j) };
+    let a =
+        assemble(n, n, (0..n).flat_map(|i| (0..=i).chain(n - 1..n - i / (n - 1)).map(move |j| (i, j, value(i, j)))));
+    let analysis = Method::Lu.analyse(&a, Ordering::Natural).unwrap().single_precision(true);
+    let mut solver = Method::Lu.factor(&a, &analysis).unwrap();
+    let (b, mut x) = (vector::<f64>(n), vec![0.0; n]);
+    solver.approximate(&b, &mut x).unwrap();
+    assert!(backward_error(&a, &b, &x) > 0.01);
+    let report = assert_solves(&mut *solver, &a);
+    assert!(report.notes().eq(["factored in single precision"]), "{report}");
+}

@@ -18,8 +18,6 @@ const LANDMARKS: usize = 6;
 const THREADED_PIECE: usize = 4096;
 /// Pieces are shared out until there are about this many, so that threads finish together.
 const TASKS: usize = 32;
-/// A vertex with this many times the mean degree shortens all distances, and is ordered last.
-const HUB: usize = 20;
 /// The least share of a piece on either side of a cut along inherited coordinates.
 const BALANCE: f64 = 0.2;
 /// The same along the piece's own coordinates. It bounds the depth of the recursion.
@@ -64,7 +62,7 @@ pub fn nested_dissection(graph: &Graph) -> Result<Permutation> {
     let n = graph.vertices();
     let mut nodes = memory::collect((0..n as u32).map(|vertex| Node { vertex, distances: [0; LANDMARKS] }))?;
     let dissection = Dissection { graph, marks: memory::collect((0..n).map(|_| AtomicU32::new(UNSEEN)))? };
-    let hub_degree = HUB * (2 * graph.edges() / n.max(1) + 1);
+    let hub_degree = graph.dense_degree();
     let ordinary = partition(&mut nodes, |node| dissection.degree(node) <= hub_degree);
     nodes[ordinary..].iter().for_each(|node| dissection.set(node.vertex, REMOVED));
 

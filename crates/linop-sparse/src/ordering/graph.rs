@@ -29,6 +29,21 @@ fn check_count(what: &str, count: usize) -> Result<()> {
     Err(Error::new(Reason::Unsupported, format!("the matrix's graph has {count} {what}, too many for 32-bit indices")))
 }
 
+/// Appends the union of two rising lists.
+fn merge(first: &[u32], second: &[u32], union: &mut Vec<u32>) {
+    if first == second {
+        return union.extend_from_slice(first);
+    }
+    let (mut p, mut q) = (0, 0);
+    while let (Some(&v), Some(&w)) = (first.get(p), second.get(q)) {
+        union.push(v.min(w));
+        p += usize::from(v <= w);
+        q += usize::from(w <= v);
+    }
+    union.extend_from_slice(&first[p..]);
+    union.extend_from_slice(&second[q..]);
+}
+
 impl Graph {
     /// The graph of A + Aᵀ: i and j are neighbours if entry (i, j) or (j, i) is stored.
     pub fn new<T>(a: &CsrMatrix<T>) -> Result<Self> {
@@ -45,7 +60,13 @@ impl Graph {
             return Ok(graph);
         }
         let mirror = graph.transpose(a.ncols())?;
-        Self::from_unions(a.nrows(), |v| [graph.neighbors(v), mirror.neighbors(v)].into_iter())
+        let mut union = Self::with_capacity(a.nrows(), 2 * graph.neighbours.len())?;
+        for v in 0..a.nrows() {
+            merge(graph.neighbors(v), mirror.neighbors(v), &mut union.neighbours);
+            union.end_vertex()?;
+        }
+        union.neighbours.shrink_to_fit();
+        Ok(union)
     }
 
     /// The graph of AᵀA: two columns are neighbours if some row has an entry in both.
@@ -84,6 +105,14 @@ impl Graph {
     #[doc(hidden)]
     pub fn arrays(&self) -> (&[u32], &[u32]) {
         (&self.offsets, &self.neighbours)
+    }
+
+    /// The degree above which a vertex shortens all distances, and is best ordered last.
+    #[doc(hidden)]
+    #[inline]
+    pub fn dense_degree(&self) -> usize {
+        const TIMES_THE_MEAN: usize = 20;
+        TIMES_THE_MEAN * (self.neighbours.len() / self.vertices().max(1) + 1)
     }
 
     fn with_capacity(vertices: usize, ends: usize) -> Result<Self> {

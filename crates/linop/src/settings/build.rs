@@ -62,13 +62,22 @@ impl Settings {
 
     /// A direct method's solver.
     pub(crate) fn factor<T: Scalar>(&self, a: &dyn LinearOperator<Host<T>>) -> Result<Box<dyn Solver<Host<T>>>> {
+        if self.single_precision {
+            return self.factor_with(a, &self.analyse(a, Ordering::Automatic)?);
+        }
         let is_dense = matches!(try_entries(a)?, Some(Entries::Dense(_)));
         Ok(match (self.method, is_dense) {
             (Method::Lu, true) => stopped!(self, Lu::new(a)?),
             (Method::Lu, false) => stopped!(self, SparseLu::new(a)?),
             (Method::Cholesky, true) => stopped!(self, Cholesky::new(a)?),
             (Method::Cholesky, false) => stopped!(self, SparseCholesky::new(a)?),
-            (Method::Ldlt, true) => stopped!(self, Ldlt::new(a)?),
+            (Method::Ldlt, true) => match Ldlt::new(a) {
+                // Only the sparse solver takes a complex symmetric matrix.
+                Err(error) if T::IS_COMPLEX && error.reason() == Reason::NotSymmetric => {
+                    stopped!(self, SparseLdlt::new(a)?)
+                }
+                ldlt => stopped!(self, ldlt?),
+            },
             (Method::Ldlt, false) => stopped!(self, SparseLdlt::new(a)?),
             (Method::Qr, true) => stopped!(self, Qr::new(a)?),
             (Method::Qr, false) => stopped!(self, SparseQr::new(a)?),
@@ -94,6 +103,7 @@ impl Settings {
         a: &dyn LinearOperator<Host<T>>,
         analysis: &Analysis,
     ) -> Result<Box<dyn Solver<Host<T>>>> {
+        let analysis = &analysis.clone().single_precision(self.single_precision);
         Ok(match self.method {
             Method::Cholesky => stopped!(self, SparseCholesky::with_analysis(a, analysis)?),
             Method::Ldlt => stopped!(self, SparseLdlt::with_analysis(a, analysis)?),

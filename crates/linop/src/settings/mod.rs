@@ -17,7 +17,8 @@ use std::str::FromStr;
 /// A method, a preconditioner and their options, from which a solver is built at run time.
 ///
 /// As text, they are `key=value` pairs with spaces or commas between them. The keys are `method`, `precond`, `rtol`,
-/// `atol`, `max-iter`, `restart`, `omega` and `plain-residual`. The feature `serde` stores them under the same keys.
+/// `atol`, `max-iter`, `restart`, `omega`, `plain-residual` and `single-precision`. The feature `serde` stores them
+/// under the same keys.
 ///
 /// # Example
 /// ```
@@ -48,6 +49,8 @@ pub struct Settings {
     pub(crate) omega: Option<f64>,
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "std::ops::Not::not"))]
     plain_residual: bool,
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "std::ops::Not::not"))]
+    pub(crate) single_precision: bool,
 }
 
 fn invalid(message: String) -> Error {
@@ -104,6 +107,13 @@ impl Settings {
         Self { plain_residual, ..self }
     }
 
+    /// Has `lu`, `cholesky`, `ldlt` or `qr` factor in single precision, and refine x to full precision. See
+    /// [`Analysis::single_precision`](crate::direct::sparse::Analysis::single_precision).
+    #[must_use]
+    pub fn single_precision(self, single_precision: bool) -> Self {
+        Self { single_precision, ..self }
+    }
+
     /// Fails if an option is out of range, or would be ignored by the method. [`build`](Self::build) checks too.
     pub fn check(&self) -> Result<()> {
         self.stop().check()?;
@@ -119,6 +129,9 @@ impl Settings {
             }
             _ if self.plain_residual && (method == Method::Auto || method.is_direct()) => {
                 format!("{method} has no plain residual test, which is for a named iteration")
+            }
+            _ if self.single_precision && !method.has_sparse_factors() => {
+                format!("{method} has no factors in single precision, which are for lu, cholesky, ldlt and qr")
             }
             (Some(0), _) => "restart is 0, and must be at least 1".into(),
             (Some(_), _) if !matches!(method, Method::Gmres | Method::Fgmres) => format!("{method} has no restart"),
@@ -169,10 +182,12 @@ impl FromStr for Settings {
                 "max-iter" => settings.max_iter = number(key, value, "a whole number")?,
                 "restart" => settings.restart = number(key, value, "a whole number")?,
                 "plain-residual" => settings.plain_residual = number(key, value, "true or false")? == Some(true),
+                "single-precision" => settings.single_precision = number(key, value, "true or false")? == Some(true),
                 _ => {
                     let error = invalid(format!("there is no setting {key:?}"));
-                    return Err(error
-                        .with_advice("use method, precond, rtol, atol, max-iter, restart, omega or plain-residual"));
+                    return Err(error.with_advice(
+                        "use method, precond, rtol, atol, max-iter, restart, omega, plain-residual or single-precision",
+                    ));
                 }
             }
             seen.push(key);
@@ -193,6 +208,9 @@ impl fmt::Display for Settings {
         }
         if self.plain_residual {
             f.write_str(" plain-residual=true")?;
+        }
+        if self.single_precision {
+            f.write_str(" single-precision=true")?;
         }
         Ok(())
     }

@@ -126,6 +126,10 @@ impl Method {
         matches!(self, Self::Lu | Self::Cholesky | Self::Ldlt | Self::Qr | Self::Svd | Self::Tridiagonal | Self::Banded)
     }
 
+    pub(crate) fn has_sparse_factors(self) -> bool {
+        matches!(self, Self::Lu | Self::Cholesky | Self::Ldlt | Self::Qr)
+    }
+
     pub(crate) fn is_splitting(self) -> bool {
         matches!(self, Self::Jacobi | Self::GaussSeidel | Self::Sor | Self::Ssor | Self::RedBlack)
     }

@@ -92,6 +92,7 @@ fn a_setting_that_is_wrong_or_would_be_ignored_is_an_error() {
         ("method=gmres restart=0", "at least 1"),
         ("method=lu plain-residual=true", "no plain residual test"),
         ("method=cg plain-residual=yes", "true or false"),
+        ("method=cg single-precision=true", "no factors in single precision"),
         ("method=cg omega=1", "no relaxation factor"),
         ("method=sor omega=2", "omega is 2"),
     ] {
@@ -107,4 +108,24 @@ fn the_plain_test_is_saved_and_obeyed() {
     let (a, b, _) = linop_conformance::penalised::<f64>(10, 1e30);
     let steps = |settings: Settings| settings.build(&a).unwrap().solve(&b, &mut [0.0; 100]).unwrap().iterations();
     assert!(steps(settings.clone()) == 1 && steps(settings.plain_residual(false)) > 10);
+}
+
+#[test]
+fn single_precision_is_saved_and_gives_a_full_answer() {
+    let settings: Settings = "method=cholesky single-precision=true".parse().unwrap();
+    assert_eq!(settings.to_string().parse::<Settings>().unwrap(), settings);
+    let a: CsrMatrix<f64> = linop::gallery::poisson2d(10);
+    for mut solver in [settings.build(&a).unwrap(), settings.build(DMatrix::from(&a)).unwrap()] {
+        let report = solver.solve(&[1.0; 100], &mut [0.0; 100]).unwrap();
+        assert!(report.notes().eq(["factored in single precision"]) && report.relative_residual() < 1e-14, "{report}");
+    }
+}
+
+#[test]
+fn ldlt_takes_a_dense_complex_symmetric_matrix() {
+    let (one, i) = (linop::Complex::new(1.0, 0.0), linop::Complex::new(0.0, 1.0));
+    let a = DMatrix::from_row_slice(2, 2, &[one, i, i, one]);
+    let mut x = [0.0 * one; 2];
+    Settings::new(Method::Ldlt).build(&a).unwrap().solve(&[one + 2.0 * i, i + 2.0], &mut x).unwrap();
+    assert!((x[0] - 1.0).norm_sqr() + (x[1] - 2.0).norm_sqr() < 1e-28);
 }

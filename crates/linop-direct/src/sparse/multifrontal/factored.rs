@@ -5,6 +5,7 @@ use super::store::Store;
 use crate::checked::Symmetry;
 use crate::sparse::inspect::{Pivots, Triangle, Visitor, Wide};
 use crate::sparse::kind::Kind;
+use crate::sparse::strips::Strips;
 use crate::sparse::symbolic::FrontPlan;
 use linop_core::internal::memory;
 use linop_core::{Result, Scalar};
@@ -31,7 +32,7 @@ impl<T: Scalar> Fronts<T> {
         let FrontPlan { kind, tree, schedule, .. } = &*self.plan;
         let (store, s) = (&self.stores[part], schedule.parts[part].fronts[index] as usize);
         let (at, border) = (&store.records[index], &schedule.targets[tree.border_range(s)]);
-        let (k, len) = (at.summed, at.pivots * (at.summed + border.len()));
+        let (k, len) = (at.summed, Strips::lower(at.summed + border.len()).entries(at.pivots));
         let side = |side: usize| Side {
             values: &store.values[at.values + side * len..][..len],
             names: &store.names[at.names + side * k..][..k],
@@ -57,7 +58,8 @@ impl<T: Scalar> Fronts<T> {
                 all.push(order[lower.names[j] as usize], order[upper.names[j] as usize], diagonal, below)
             };
             if self.plan.kind != Kind::Ldlt {
-                (0..pivots).for_each(|j| push(j, one.over(upper.values[j + j * m].cast()), Wide::ZERO));
+                let reciprocal = |j: usize| upper.values[Strips::lower(m).column(j, j).start];
+                (0..pivots).for_each(|j| push(j, one.over(reciprocal(j).cast()), Wide::ZERO));
                 continue;
             }
             let inverse = &store.diagonal[store.records[index].names..];
@@ -93,9 +95,10 @@ impl<T: Scalar> Fronts<T> {
             let (sides, pivots, _) = self.front(part, index);
             let (Side { values, names }, border) =
                 (&sides[side], tree.border(schedule.parts[part].fronts[index] as usize));
-            for (j, column) in values.chunks(names.len() + border.len()).enumerate().take(pivots) {
+            for j in 0..pivots {
+                let column = &values[Strips::lower(names.len() + border.len()).column(j, j + 1)];
                 let pivot = steps[names[j] as usize];
-                for (&name, &value) in names.iter().chain(border).zip(column).skip(j + 1) {
+                for (&name, &value) in names.iter().chain(border).skip(j + 1).zip(column) {
                     match triangle {
                         Triangle::Lower => visitor(steps[name as usize], pivot, value.cast()),
                         Triangle::Upper => visitor(pivot, steps[name as usize], value.cast()),

@@ -3,31 +3,30 @@
 //! The tree is that of AᴴA, and Rᴴ is stored as a Cholesky factor would be. The rows of a front are sorted by their
 //! first entry, and each reflector stops at the foot of that staircase.
 
-use super::job::{Scratch, Turn};
-use super::product::{par, subtract};
+use super::job::{Front, Scratch};
+use super::product::{divide, multiply, subtract};
 use super::reflectors::{Reflectors, reflect};
 use super::store::{Record, Store};
 use crate::bridge::Field;
 use crate::checked::is_pivot;
+use crate::sparse::strips::Strips;
 use crate::sparse::symbolic::{BLOCK, RowPlan, reflector_len};
-use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::{Accum, Conj, Mat, MatMut, MatRef};
 use linop_core::internal::{csr, kernels, memory};
 use linop_core::{Error, Reason, Result};
 use std::ops::Range;
 
-impl<T: Field> Turn<'_, T> {
+impl<T: Field> Front<'_, T> {
     pub(super) fn reflect(self, plan: &RowPlan, store: &mut Store<T>, scratch: &mut Scratch<T>) -> Result<Record> {
         let (tree, at) = (&self.job.plan.tree, self.record);
-        let (own, q) = (tree.columns(self.front), &mut store.reflectors);
+        let (own, q) = (tree.columns(self.number), &mut store.reflectors);
         let left = |store: Option<&Store<T>>, q: &Reflectors<T>, index: usize| {
             store.map_or(q, |store| &store.reflectors).rows(index).len()
         };
-        let firsts = self
-            .children(&store.records)
-            .map(|child| &child.relative[..child.size.min(left(child.store, q, child.index) - child.record.pivots)]);
-        let stair = plan.staircase(tree, self.front, firsts)?;
+        let firsts = self.children(&store.records).map(|child| {
+            &child.relative[..child.layout.rows.min(left(child.store, q, child.index) - child.record.pivots)]
+        });
+        let stair = plan.staircase(tree, self.number, firsts)?;
         let (k, m, h) = (own.len(), stair.len() - 1, stair[stair.len() - 1]);
 
         let (f, room) = scratch.dense.split_at_mut(h * m);
@@ -38,7 +37,7 @@ impl<T: Field> Turn<'_, T> {
             next[first] += 1;
             next[first] - 1
         };
-        let columns = own.clone().chain(tree.border(self.front).iter().map(|&j| j as usize));
+        let columns = own.clone().chain(tree.border(self.number).iter().map(|&j| j as usize));
         columns.zip(0..).for_each(|(j, place)| scratch.places[j] = place);
         for (first, &i) in own.clone().flat_map(|j| plan.beginning_in(j).iter().map(move |i| (j, i))) {
             let (row, (indices, values)) = (new_row(first - own.start, i), csr::row(self.job.a, i));
@@ -48,13 +47,15 @@ impl<T: Field> Turn<'_, T> {
         }
         for child in self.children(&store.records) {
             let rows = &child.store.map_or(&*q, |store| &store.reflectors).rows(child.index)[child.record.pivots..];
-            for (t, &(element, _)) in rows.iter().take(child.size).enumerate() {
-                let (row, values) = (new_row(child.relative[t] as usize, element), &child.update[t * child.size..]);
-                (t..child.size).for_each(|j| f[row + child.relative[j] as usize * h] = values[j]);
+            for (t, &(element, _)) in rows.iter().take(child.layout.rows).enumerate() {
+                let row = new_row(child.relative[t] as usize, element);
+                for (&place, &value) in child.relative[t..].iter().zip(&child.update[child.layout.column(t, t)]) {
+                    f[row + place as usize * h] = value;
+                }
             }
         }
 
-        triangularize(f, &stair, room, &mut q.values, self.threaded);
+        triangularize(f, &stair, room, &mut q.values);
         if let Some(j) = (0..k).find(|&j| j >= h || !is_pivot(f[j + j * h])) {
             let (rows, cols) = self.job.plan.shape;
             return Err(deficient(rows < cols, tree.permutation.narrow_order()[own.start + j] as usize));
@@ -66,12 +67,14 @@ impl<T: Field> Turn<'_, T> {
 
         let (l, update) = (&mut store.values[at.values..], &mut self.output[at.update..]);
         for i in 0..k {
-            (i..m).for_each(|j| l[j + i * m] = f[i + j * h].conjugate());
-            l[i + i * m] = T::one().over(l[i + i * m]);
+            let column = &mut l[Strips::lower(m).column(i, i)];
+            (i..m).for_each(|j| column[j - i] = f[i + j * h].conjugate());
+            column[0] = T::one().over(column[0]);
             store.names[at.names + i] = (own.start + i) as u32;
         }
         for i in k..m.min(h) {
-            (i..m).for_each(|j| update[j - k + (i - k) * (m - k)] = f[i + j * h]);
+            let column = &mut update[Strips::lower(m - k).column(i - k, i - k)];
+            (i..m).for_each(|j| column[j - i] = f[i + j * h]);
         }
         Ok(Record { summed: k, pivots: k, ..at })
     }
@@ -86,7 +89,7 @@ fn deficient(wide: bool, index: usize) -> Error {
 }
 
 /// Leaves R in the upper triangle of the front `f`, and appends the reflectors to `out`.
-fn triangularize<T: Field>(f: &mut [T], stair: &[usize], room: &mut [T], out: &mut Vec<T>, threaded: bool) {
+fn triangularize<T: Field>(f: &mut [T], stair: &[usize], room: &mut [T], out: &mut Vec<T>) {
     let (m, h) = (stair.len() - 1, stair[stair.len() - 1]);
     for start in (0..m.min(h)).step_by(BLOCK) {
         let (block, stored) = (start..m.min(h).min(start + BLOCK), out.len());
@@ -101,7 +104,7 @@ fn triangularize<T: Field>(f: &mut [T], stair: &[usize], room: &mut [T], out: &m
         }
         if blocked {
             let rest = MatMut::from_column_major_slice_mut(f, h, m).get_mut(start..stair[block.end], block.end..);
-            reflect_block(&out[stored..], stair, block, rest, room, threaded);
+            reflect_block(&out[stored..], stair, block, rest, room);
         }
     }
 }
@@ -121,14 +124,7 @@ fn make_reflector<T: Field>(x: &mut [T]) -> T {
 }
 
 /// C −= V Y, where Y solves (I + the strict lower triangle of VᴴV) Y = VᴴC: the reflectors in turn.
-fn reflect_block<T: Field>(
-    mut packed: &[T],
-    stair: &[usize],
-    block: Range<usize>,
-    c: MatMut<'_, T>,
-    room: &mut [T],
-    threaded: bool,
-) {
+fn reflect_block<T: Field>(mut packed: &[T], stair: &[usize], block: Range<usize>, c: MatMut<'_, T>, room: &mut [T]) {
     let (rows, width) = (c.nrows(), block.len());
     let (v, y) = room.split_at_mut(rows * width);
     v.fill(T::zero());
@@ -137,11 +133,12 @@ fn reflect_block<T: Field>(
             v[t + t * rows..][..reflector.len()].copy_from_slice(reflector);
         }
     }
-    let (v, par) = (MatRef::from_column_major_slice(v, rows, width), par(threaded, rows * width * c.ncols()));
+    let v = MatRef::from_column_major_slice(v, rows, width);
     let mut y = MatMut::from_column_major_slice_mut(&mut y[..width * c.ncols()], width, c.ncols());
     let mut gram = Mat::zeros(width, width);
-    matmul(gram.as_mut(), Accum::Replace, v.adjoint(), v, T::one(), par);
-    matmul(y.as_mut(), Accum::Replace, v.adjoint(), c.as_ref(), T::one(), par);
-    solve_unit_lower_triangular_in_place(gram.as_ref(), y.as_mut(), par);
-    subtract(c, Accum::Add, v, y.as_ref(), Conj::No, par);
+    let adjoint = v.adjoint().to_owned();
+    multiply(gram.as_mut(), Accum::Replace, adjoint.as_ref(), v, Conj::No, 1.0);
+    multiply(y.as_mut(), Accum::Replace, adjoint.as_ref(), c.as_ref(), Conj::No, 1.0);
+    divide(gram.as_ref(), y.as_mut());
+    subtract(c, Accum::Add, v, y.as_ref(), Conj::No);
 }

@@ -3,9 +3,11 @@
 use super::store::{Record, Store};
 use crate::checked::Symmetry;
 use crate::sparse::budget::Budget;
+use crate::sparse::strips::Strips;
 use crate::sparse::symbolic::FrontPlan;
 use linop_core::CsrMatrix;
-use std::sync::OnceLock;
+use std::collections::BTreeMap;
+use std::sync::{Arc, OnceLock};
 
 /// One thread's scratch.
 #[derive(Default)]
@@ -29,16 +31,18 @@ pub(super) struct Job<'a, T> {
     pub stores: Vec<OnceLock<Store<T>>>,
 }
 
-/// One front's turn: where it finds its children's updates and leaves its own.
-pub(super) struct Turn<'a, T> {
+/// The updates that a part needs from others, by the numbers of those.
+pub(super) type Imports<T> = BTreeMap<u32, Arc<Vec<T>>>;
+
+/// A front about to be factored: where it finds its children's updates and leaves its own.
+pub(super) struct Front<'a, T> {
     pub job: &'a Job<'a, T>,
-    pub front: usize,
-    /// Whether the other threads are idle.
-    pub threaded: bool,
+    pub number: usize,
     /// The front's record, of which the offsets are set.
     pub record: Record,
     /// The stack with the updates of the children in this part.
     pub inputs: &'a [T],
+    pub imports: &'a Imports<T>,
     pub output: &'a mut Vec<T>,
 }
 
@@ -49,22 +53,24 @@ pub(super) struct Child<'a, T> {
     pub index: usize,
     pub record: Record,
     /// The rows and columns of its update: those that it delayed, and then its border.
-    pub size: usize,
+    pub layout: Strips,
     pub update: &'a [T],
     pub relative: &'a [u32],
 }
 
-impl<'a, T> Turn<'a, T> {
+impl<'a, T> Front<'a, T> {
     /// The children, given the records of the current store.
-    pub fn children<'r>(&self, records: &'r [Record]) -> impl Iterator<Item = Child<'a, T>> + use<'a, 'r, T> {
-        let (job, inputs) = (self.job, self.inputs);
-        job.plan.tree.children(self.front).map(move |child| {
-            let (home, relative) = (job.plan.schedule.homes[child], job.plan.tree.relative(child));
-            let (store, index) = (job.stores[home.part as usize].get(), home.index as usize);
+    pub fn children<'r>(&self, records: &'r [Record]) -> impl Iterator<Item = Child<'a, T>> + Clone + use<'a, 'r, T> {
+        let Self { job, inputs, imports, .. } = *self;
+        job.plan.tree.children(self.number).map(move |child| {
+            let location = job.plan.schedule.locations[child];
+            let index = location.index as usize;
+            let store = job.stores[location.part as usize].get();
             let record = store.map_or(records, |store| &store.records)[index];
-            let size = record.summed - record.pivots + relative.len();
-            let update = &store.map_or(inputs, |store| &store.exports)[record.update..][..size * size];
-            Child { store, index, record, size, update, relative }
+            let relative = job.plan.tree.relative(child);
+            let layout = job.plan.kind.update(record.summed - record.pivots + relative.len());
+            let buffer = if store.is_some() { &imports[&location.part][..] } else { inputs };
+            Child { store, index, record, layout, update: &buffer[record.update..][..layout.len()], relative }
         })
     }
 }

@@ -2,10 +2,16 @@
 //! update to its parent.
 
 // Each module uses only those of the groups above its own.
+mod buffers;
+mod operands;
 mod pair;
-mod product;
 mod reflectors;
 mod trapezoid;
+
+#[cfg(target_arch = "x86_64")]
+mod packed_product;
+
+mod product;
 
 mod store;
 mod wide;
@@ -13,6 +19,7 @@ mod wide;
 mod factored;
 mod job;
 
+mod extend_add;
 mod panel;
 mod substitute;
 

@@ -20,7 +20,6 @@ pub(super) struct Panel<'a, T> {
     pub rows: &'a mut [u32],
     pub columns: &'a mut [u32],
     pub growth: &'a mut f64,
-    pub threaded: bool,
 }
 
 impl<T: Field> Panel<'_, T> {

@@ -1,15 +1,16 @@
 //! The partial factorisation of a front, by recursion on its fully summed columns, so that nearly all the work is in
 //! matrix products.
 
+use super::extend_add::for_columns;
 use super::pair::Pair;
 use super::panel::Panel;
-use super::product::{par, subtract, subtract_lower};
+use super::product::{divide, share, subtract, subtract_lower};
 use crate::bridge::Field;
 use crate::checked::Symmetry;
 use crate::sparse::kind::Kind;
-use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, Conj, MatMut, MatRef, Par};
+use crate::sparse::strips::Strips;
+use faer::reborrow::{IntoConst, Reborrow, ReborrowMut};
+use faer::{Accum, Conj, MatMut, MatRef};
 use linop_core::Result;
 use std::ops::Range;
 
@@ -55,15 +56,15 @@ impl<T: Field> Panel<'_, T> {
         if pivots.is_empty() || columns.is_empty() {
             return;
         }
-        let (m, width, par) = (self.m, columns.len(), self.par(self.m * pivots.len() * columns.len()));
+        let (m, width) = (self.m, columns.len());
         let (left, right) = self.l.split_at_mut(columns.start * m);
         let l = MatRef::from_column_major_slice(&left[pivots.start * m..pivots.end * m], m, pivots.len());
         let target = MatMut::from_column_major_slice_mut(&mut right[..width * m], m, width);
         if self.kind == Kind::Lu {
             let (above, below) = target.split_at_row_mut(pivots.end);
             let mut u = above.get_mut(pivots.start.., ..);
-            solve_unit_lower_triangular_in_place(l.get(pivots.clone(), ..), u.rb_mut(), par);
-            return subtract(below, Accum::Add, l.get(pivots.end.., ..), u.rb(), Conj::No, par);
+            divide(l.get(pivots.clone(), ..), u.rb_mut());
+            return subtract(below, Accum::Add, l.get(pivots.end.., ..), u.rb(), Conj::No);
         }
         let mut w = l.get(columns.clone(), ..);
         if self.kind == Kind::Ldlt {
@@ -75,40 +76,63 @@ impl<T: Field> Panel<'_, T> {
             l.get(columns.start.., ..),
             w,
             self.job.symmetry,
-            par,
         );
     }
 
     /// Completes the factors, and writes the delayed rows and columns and the product for the border to `update`.
-    pub fn finish(&mut self, pivots: usize, update: &mut [T]) {
-        let (m, k, size) = (self.m, self.k, self.m - pivots);
-        let par = self.par(size * size * pivots);
-        for j in pivots..k {
-            update[(j - pivots) * size..][..size].copy_from_slice(&self.l[j * m..][pivots..m]);
-        }
-        let mut update = MatMut::from_column_major_slice_mut(update, size, size).get_mut(.., k - pivots..);
-        let l = MatRef::from_column_major_slice(&self.l[..m * pivots], m, pivots);
-        if self.kind == Kind::Lu {
-            let mut u = MatMut::from_column_major_slice_mut(self.u, m, k).transpose_mut();
-            let (mut done, delayed) = u.rb_mut().get_mut(.., k..).split_at_row_mut(pivots);
-            solve_unit_lower_triangular_in_place(
-                l.get(..pivots, ..),
-                done.rb_mut(),
-                self::par(self.threaded, m * k * k),
-            );
-            subtract(update.rb_mut(), Accum::Replace, l.get(pivots.., ..), done.rb(), Conj::No, par);
-            let mut waiting = update.get_mut(..k - pivots, ..);
-            if pivots < k {
-                waiting += delayed.rb();
+    /// `then` is called with the columns and the entries of each strip that is written.
+    pub fn finish(&mut self, pivots: usize, update: &mut [T], then: &(dyn Fn(&Range<usize>, &mut [T]) + Sync)) {
+        let Self { m, k, kind, .. } = *self;
+        let symmetry = self.job.symmetry;
+        let layout = kind.update(m - pivots);
+        let waiting = k - pivots;
+        let front = MatRef::from_column_major_slice(self.l, m, k);
+        let l = front.get(pivots.., ..pivots);
+
+        // The border's columns of U, or its rows of L D.
+        let right = match kind {
+            Kind::Lu => {
+                let mut u = MatMut::from_column_major_slice_mut(self.u, m, k).transpose_mut().get_mut(.., k..);
+                divide(front.get(..pivots, ..pivots), u.rb_mut().get_mut(..pivots, ..));
+                u.into_const()
             }
-            return self.split_triangles(pivots);
+            Kind::Ldlt => times_d(l.get(waiting.., ..), &self.d[..pivots], self.w, symmetry),
+            Kind::Cholesky | Kind::Qr => l.get(waiting.., ..),
+        };
+        let mut rest = update;
+        let strips = Strips::of(layout.rows).filter_map(|columns| {
+            let strip = rest.split_off_mut(..layout.strip(&columns).len())?;
+            Some((columns, strip))
+        });
+        share((layout.rows * layout.rows).saturating_mul(pivots), strips, |(columns, strip)| {
+            let top = layout.first_row(columns.start);
+            let split = waiting.clamp(columns.start, columns.end);
+            let target = MatMut::from_column_major_slice_mut(strip, layout.rows - top, columns.len());
+            let (mut delayed, mut target) = target.split_at_col_mut(split - columns.start);
+            if delayed.ncols() > 0 {
+                delayed.copy_from(front.get(pivots + top.., pivots + columns.start..pivots + split));
+            }
+            if target.ncols() > 0 {
+                let border = split - waiting..columns.end - waiting;
+                if kind == Kind::Lu {
+                    let (u, delayed_rows) = right.get(.., border).split_at_row(pivots);
+                    subtract(target.rb_mut(), Accum::Replace, l, u, Conj::No);
+                    if waiting > 0 {
+                        let mut rows = target.get_mut(..waiting, ..);
+                        rows += delayed_rows;
+                    }
+                } else {
+                    let target = target.get_mut(split - top.., ..);
+                    subtract_lower(target, Accum::Replace, l.get(split.., ..), right.get(border, ..), symmetry);
+                }
+            }
+            then(&columns, strip);
+        });
+        match kind {
+            Kind::Lu => self.split_triangles(pivots),
+            Kind::Ldlt => invert(&mut self.d[..pivots], symmetry),
+            Kind::Cholesky | Kind::Qr => {}
         }
-        let mut w = l.get(k.., ..);
-        if self.kind == Kind::Ldlt {
-            w = times_d(w, &self.d[..pivots], self.w, self.job.symmetry);
-            invert(&mut self.d[..pivots], self.job.symmetry);
-        }
-        subtract_lower(update.get_mut(k - pivots.., ..), Accum::Replace, l.get(k.., ..), w, self.job.symmetry, par);
     }
 
     /// Moves the upper triangle from `l` to `u`, in tiles that stay in the cache.
@@ -123,22 +147,20 @@ impl<T: Field> Panel<'_, T> {
             self.u[j + j * m] = T::one().over(std::mem::replace(&mut self.l[j + j * m], T::one()));
         }
     }
-
-    fn par(&self, work: usize) -> Par {
-        par(self.threaded, work)
-    }
 }
 
-/// L D, in `room`.
+/// L D, in `room`. L is stored by columns.
 fn times_d<'w, T: Field>(l: MatRef<'_, T>, d: &[[T; 2]], room: &'w mut [T], symmetry: Symmetry) -> MatRef<'w, T> {
     let rows = l.nrows();
-    for (j, w) in room[..rows * d.len()].chunks_mut(rows.max(1)).enumerate() {
-        w.iter_mut().zip(l.col(j).iter()).for_each(|(w, &l)| *w = l * d[j][0]);
+    let column = |j: usize| l.col(j).try_as_col_major().map_or(&[][..], |column| column.as_slice());
+    let product = |j: usize, w: &mut [T]| {
+        w.iter_mut().zip(column(j)).for_each(|(w, &l)| *w = l * d[j][0]);
         let before = j.checked_sub(1).map(|i| (i, symmetry.mirror(d[i][1])));
         for (other, factor) in before.into_iter().chain([(j + 1, d[j][1])]).filter(|(_, factor)| !factor.is_zero()) {
-            w.iter_mut().zip(l.col(other).iter()).for_each(|(w, &l)| *w += l * factor);
+            w.iter_mut().zip(column(other)).for_each(|(w, &l)| *w += l * factor);
         }
-    }
+    };
+    for_columns(room, rows, d.len(), |j| j, product);
     MatRef::from_column_major_slice(&room[..rows * d.len()], rows, d.len())
 }
 

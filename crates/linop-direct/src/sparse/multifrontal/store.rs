@@ -16,17 +16,15 @@ pub(super) struct Record {
 }
 
 /// The factored fronts of one part of the tree.
-#[derive(Default)]
 pub(super) struct Store<T> {
     pub records: Vec<Record>,
-    /// For each front, the eliminated columns of L and then, for LU, those of Uᵀ. The diagonal holds reciprocals.
+    /// For each front, the strips of L and then, for LU, those of Uᵀ. The diagonal holds reciprocals.
     pub values: Vec<T>,
     /// For each front, the numbers of its fully summed rows and then, for LU, of its columns.
     pub names: Vec<u32>,
     /// For LDLᴴ, the diagonal and subdiagonal of D⁻¹, beside `names`.
     pub diagonal: Vec<[T; 2]>,
     pub reflectors: Reflectors<T>,
-    pub exports: Vec<T>,
     /// The largest entry that the search for pivots met.
     pub growth: f64,
 }

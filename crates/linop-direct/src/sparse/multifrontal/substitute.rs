@@ -9,6 +9,7 @@ use crate::sparse::inspect::{Inspect, Pivots, Triangle, Visitor};
 use crate::sparse::kind::Kind;
 use crate::sparse::lanes::{PANEL, minus, rows_of, scaled};
 use crate::sparse::numeric::Substitute;
+use crate::sparse::strips::Strips;
 use crate::sparse::symbolic::FrontPlan;
 use faer::{Conj, MatRef};
 use linop_core::Result;
@@ -143,16 +144,20 @@ impl<T: Field> Fronts<T> {
         between: impl FnOnce(),
         sweep: impl Fn(usize, &mut [R]) + Sync,
     ) {
-        let (top, locals) = (self.plan.schedule.top(), Shared::new(locals));
+        let subtrees = self.plan.schedule.subtrees;
+        let top = subtrees..self.stores.len();
+        let locals = Shared::new(locals);
         // SAFETY: each part is visited once, and has its own range.
         let run = |part: usize| sweep(part, unsafe { locals.slice(self.offsets[part]..self.offsets[part + 1]) });
         if upward {
-            parallel::tasks(top, &run)
+            parallel::tasks(subtrees, &run);
+            between();
+            top.for_each(run);
         } else {
-            run(top)
+            top.rev().for_each(run);
+            between();
+            parallel::tasks(subtrees, &run);
         }
-        between();
-        if upward { run(top) } else { parallel::tasks(top, &run) }
     }
 
     /// Solves with the lower triangular factor, which is side `lower`, and with D.
@@ -177,7 +182,7 @@ impl<T: Field> Fronts<T> {
                         let local = &mut local[..k + border.len()];
                         y.gather(names, local);
                         y.gather(border, &mut local[k..]);
-                        forward(values, pivots, local, part == schedule.top());
+                        forward(values, pivots, local, part >= schedule.subtrees);
                         if self.plan.kind == Kind::Ldlt {
                             multiply(&store.diagonal[store.records[index].names..][..pivots], local, self.symmetry);
                         }
@@ -206,7 +211,7 @@ impl<T: Field> Fronts<T> {
                     for index in (0..self.stores[part].records.len()).rev() {
                         let (sides, pivots, border) = self.front(part, index);
                         let (Side { values, names }, k) = (&sides[1 - lower], sides[lower].names.len());
-                        let (local, threaded) = (&mut local[..k + border.len()], part == schedule.top());
+                        let (local, threaded) = (&mut local[..k + border.len()], part >= schedule.subtrees);
                         y.gather(&sides[lower].names[..pivots], local);
                         z.gather(&names[pivots..], &mut local[pivots..]);
                         z.gather(border, &mut local[k..]);
@@ -244,25 +249,33 @@ impl<T: Field> Fronts<T> {
 /// The forward step of one front.
 #[inline(always)]
 fn forward<T: Field, const W: usize>(l: &[T], pivots: usize, x: &mut [[T; W]], threaded: bool) {
-    let (m, x) = (x.len(), x.as_flattened_mut());
-    if const { W == 1 } {
-        trapezoid::forward(l, pivots, x, threaded);
-    } else {
-        wide::forward(MatRef::from_column_major_slice(l, m, pivots), x.as_chunks_mut().0, threaded);
+    let layout = Strips::lower(x.len());
+    for columns in Strips::of(pivots) {
+        let l = &l[layout.strip(&columns)];
+        let x = x[columns.start..].as_flattened_mut();
+        if const { W == 1 } {
+            trapezoid::forward(l, columns.len(), x, threaded);
+        } else {
+            wide::forward(MatRef::from_column_major_slice(l, x.len() / W, columns.len()), x.as_chunks_mut().0);
+        }
     }
 }
 
 /// The backward step of one front, with Lᴴ if `conjugate` and otherwise with Lᵀ.
 #[inline(always)]
 fn backward<T: Field, const W: usize>(l: &[T], pivots: usize, conjugate: bool, x: &mut [[T; W]], threaded: bool) {
-    let (m, x) = (x.len(), x.as_flattened_mut());
-    if const { W > 1 } {
-        let conj = if conjugate { Conj::Yes } else { Conj::No };
-        wide::backward(MatRef::from_column_major_slice(l, m, pivots), conj, x.as_chunks_mut().0, threaded);
-    } else if const { T::IS_COMPLEX } && conjugate {
-        trapezoid::backward::<T, true>(l, pivots, x, threaded);
-    } else {
-        trapezoid::backward::<T, false>(l, pivots, x, threaded);
+    let layout = Strips::lower(x.len());
+    for columns in Strips::of(pivots).rev() {
+        let l = &l[layout.strip(&columns)];
+        let x = x[columns.start..].as_flattened_mut();
+        if const { W > 1 } {
+            let conj = if conjugate { Conj::Yes } else { Conj::No };
+            wide::backward(MatRef::from_column_major_slice(l, x.len() / W, columns.len()), conj, x.as_chunks_mut().0);
+        } else if const { T::IS_COMPLEX } && conjugate {
+            trapezoid::backward::<T, true>(l, columns.len(), x, threaded);
+        } else {
+            trapezoid::backward::<T, false>(l, columns.len(), x, threaded);
+        }
     }
 }
 

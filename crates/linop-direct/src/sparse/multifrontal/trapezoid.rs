@@ -1,4 +1,4 @@
-//! Substitution with the columns of one front.
+//! Substitution with the columns of one strip of a front.
 //!
 //! `l` holds columns as long as `x`, of which the first `pivots` are used, on and below the diagonal. The diagonal
 //! holds reciprocals. Each entry is read once, so the speed is that of memory; four columns go together so that the
@@ -10,10 +10,10 @@ use linop_core::internal::parallel::Split;
 
 const GROUP: usize = 4;
 const LANES: usize = 8;
-/// The columns of a large front whose product with the rows below is shared among threads.
-const BLOCK: usize = 256;
-/// A front with fewer entries than this is done before a second thread could help.
-const THREADED: usize = 1 << 17;
+/// The rows that a thread takes together. The prefetcher needs long runs of each column.
+const RUN: usize = 256;
+/// A strip with fewer entries than this is done before a second thread could help.
+const THREADED: usize = 1 << 16;
 
 /// Solves with the triangle of L, and subtracts the product with the rows below it from the rest of x.
 #[inline(always)]
@@ -22,18 +22,14 @@ pub(super) fn forward<T: Scalar>(l: &[T], pivots: usize, x: &mut [T], threaded: 
     if !threaded || m * pivots < THREADED {
         return sweep_down(l, m, pivots, x);
     }
-    for start in (0..pivots).step_by(BLOCK) {
-        let end = pivots.min(start + BLOCK);
-        let (known, below) = x[start..].split_at_mut(end - start);
-        sweep_down(&l[start + start * m..], m, end - start, known);
-        // A thread takes long runs of each column, which the prefetcher needs.
-        Split::new(below.len(), size_of_val(known)).aligned(BLOCK).for_each_mut(below, |rows, below| {
-            simd(
-                #[inline(always)]
-                || subtract_columns(&l[end + rows.start + start * m..], m, known, below),
-            )
-        });
-    }
+    let (known, below) = x.split_at_mut(pivots);
+    sweep_down(l, m, pivots, known);
+    Split::new(below.len(), size_of_val(known)).aligned(RUN).for_each_mut(below, |rows, below| {
+        simd(
+            #[inline(always)]
+            || subtract_columns(&l[pivots + rows.start..], m, known, below),
+        )
+    });
 }
 
 /// Solves with Lᵀ, or Lᴴ if `CONJ`, for the first `pivots` elements of x. The rest are known.
@@ -43,17 +39,14 @@ pub(super) fn backward<T: Scalar, const CONJ: bool>(l: &[T], pivots: usize, x: &
     if !threaded || m * pivots < THREADED {
         return sweep_up::<T, CONJ>(l, m, pivots, x);
     }
-    for start in (0..pivots).step_by(BLOCK).rev() {
-        let end = pivots.min(start + BLOCK);
-        let (unknown, below) = x[start..].split_at_mut(end - start);
-        Split::new(unknown.len(), size_of_val(below)).for_each_mut(unknown, |columns, unknown| {
-            simd(
-                #[inline(always)]
-                || subtract_dots::<T, CONJ>(&l[end + (start + columns.start) * m..], m, below, unknown),
-            )
-        });
-        sweep_up::<T, CONJ>(&l[start + start * m..], m, end - start, unknown);
-    }
+    let (unknown, below) = x.split_at_mut(pivots);
+    Split::new(pivots, size_of_val(below)).for_each_mut(unknown, |columns, unknown| {
+        simd(
+            #[inline(always)]
+            || subtract_dots::<T, CONJ>(&l[pivots + columns.start * m..], m, below, unknown),
+        )
+    });
+    sweep_up::<T, CONJ>(l, m, pivots, unknown);
 }
 
 #[inline(always)]

@@ -3,7 +3,7 @@
 //! `l` has the pivots' columns, with reciprocals on the diagonal, and as many rows as x. Its triangle is halved again
 //! and again, so that nearly all the work is in matrix products.
 
-use super::product::{par, subtract};
+use super::product::subtract;
 use crate::bridge::Field;
 use crate::sparse::lanes::{PANEL, minus, scaled};
 use crate::workspace;
@@ -14,7 +14,7 @@ use linop_core::internal::kernels::simd;
 const FEW_ENTRIES: usize = 128;
 
 /// Solves with the triangle of L, and subtracts the product with the rows below it from the rest of x.
-pub(super) fn forward<T: Field>(l: MatRef<'_, T>, x: &mut [[T; PANEL]], threaded: bool) {
+pub(super) fn forward<T: Field>(l: MatRef<'_, T>, x: &mut [[T; PANEL]]) {
     let (m, pivots) = l.shape();
     if is_for_loops(l) {
         simd(
@@ -31,17 +31,17 @@ pub(super) fn forward<T: Field>(l: MatRef<'_, T>, x: &mut [[T; PANEL]], threaded
         );
     } else if m > pivots {
         let (known, below) = x.split_at_mut(pivots);
-        forward(l.get(..pivots, ..), known, threaded);
-        subtract_product(below, known, l.get(pivots.., ..).transpose(), Conj::No, threaded);
+        forward(l.get(..pivots, ..), known);
+        subtract_product(below, known, l.get(pivots.., ..).transpose(), Conj::No);
     } else {
         let half = pivots / 2;
-        forward(l.get(.., ..half), x, threaded);
-        forward(l.get(half.., half..), &mut x[half..], threaded);
+        forward(l.get(.., ..half), x);
+        forward(l.get(half.., half..), &mut x[half..]);
     }
 }
 
 /// Solves with Lᵀ, or with Lᴴ, for the first rows of x. The rest are known.
-pub(super) fn backward<T: Field>(l: MatRef<'_, T>, conj: Conj, x: &mut [[T; PANEL]], threaded: bool) {
+pub(super) fn backward<T: Field>(l: MatRef<'_, T>, conj: Conj, x: &mut [[T; PANEL]]) {
     let (m, pivots) = l.shape();
     if is_for_loops(l) {
         let entry = |i: usize, j: usize| if conj == Conj::Yes { l[(i, j)].conjugate() } else { l[(i, j)] };
@@ -59,12 +59,12 @@ pub(super) fn backward<T: Field>(l: MatRef<'_, T>, conj: Conj, x: &mut [[T; PANE
         );
     } else if m > pivots {
         let (unknown, below) = x.split_at_mut(pivots);
-        subtract_product(unknown, below, l.get(pivots.., ..), conj, threaded);
-        backward(l.get(..pivots, ..), conj, unknown, threaded);
+        subtract_product(unknown, below, l.get(pivots.., ..), conj);
+        backward(l.get(..pivots, ..), conj, unknown);
     } else {
         let half = pivots / 2;
-        backward(l.get(half.., half..), conj, &mut x[half..], threaded);
-        backward(l.get(.., ..half), conj, x, threaded);
+        backward(l.get(half.., half..), conj, &mut x[half..]);
+        backward(l.get(.., ..half), conj, x);
     }
 }
 
@@ -74,8 +74,8 @@ fn is_for_loops<T>(l: MatRef<'_, T>) -> bool {
 }
 
 /// Yᵀ −= Xᵀ B. The transpose of a panel is stored by columns.
-fn subtract_product<T: Field>(y: &mut [[T; PANEL]], x: &[[T; PANEL]], b: MatRef<'_, T>, conj: Conj, threaded: bool) {
+fn subtract_product<T: Field>(y: &mut [[T; PANEL]], x: &[[T; PANEL]], b: MatRef<'_, T>, conj: Conj) {
     let y = MatMut::from_column_major_slice_mut(y.as_flattened_mut(), PANEL, b.ncols());
     let x = MatRef::from_column_major_slice(x.as_flattened(), PANEL, b.nrows());
-    subtract(y, Accum::Add, x, b, conj, par(threaded, PANEL * b.nrows() * b.ncols()));
+    subtract(y, Accum::Add, x, b, conj);
 }

@@ -4,7 +4,7 @@
 //! gathered into stages. A stage is either a run of blocks for the left-looking method, or blocks for the multifrontal
 //! method that do not depend on each other, and so can be factored and solved side by side.
 
-use super::diagonal::{is_saddle_point, strong_diagonal};
+use super::diagonal::{is_saddle_point, strong_diagonal, zero_diagonals};
 use super::elimination::{Elimination, NONE};
 use super::fronts::FrontPlan;
 use super::ordering::Ordering;
@@ -103,7 +103,12 @@ impl BlockPlan {
                 check_len("the ordering", permutation.narrow_order().len(), a.nrows())?;
                 (requested.clone(), core.eliminate(permutation.narrow_order())?)
             }
-            _ => requested.clone().eliminate(&core.graph)?,
+            _ if is_paired => {
+                let is_zero = zero_diagonals(a)?;
+                let multipliers = memory::collect(core.columns.iter().map(|&j| is_zero[j as usize]))?;
+                requested.clone().eliminate(&core.graph, &multipliers)?
+            }
+            _ => requested.clone().eliminate(&core.graph, &[])?,
         };
         if is_paired {
             let order = memory::collect(elimination.order.iter().map(|&vertex| core.columns[vertex as usize]))?;

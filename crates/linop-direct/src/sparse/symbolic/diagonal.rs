@@ -45,6 +45,11 @@ pub(super) fn is_saddle_point<T: Scalar>(a: &CsrMatrix<T>) -> Result<bool> {
     Ok((0..a.nrows()).filter(|&i| weak[i]).all(is_constraint))
 }
 
+/// The rows whose diagonal entry is zero, as that of a multiplier is.
+pub(super) fn zero_diagonals<T: Scalar>(a: &CsrMatrix<T>) -> Result<Vec<bool>> {
+    memory::collect((0..a.nrows()).map(|i| csr::entry(a, i, i).is_zero()))
+}
+
 fn has_weak_diagonal<T: Scalar>(a: &CsrMatrix<T>) -> bool {
     csr::split_rows::<T>(a.nrows(), a.nnz()).find(|mut at| at.find(|&i| is_weak(a, i))).is_some()
 }

@@ -1,7 +1,7 @@
 //! The elimination tree and the column counts of a Cholesky factor, in time nearly linear in the matrix.
 
 use linop_core::Result;
-use linop_core::internal::memory;
+use linop_core::internal::{kernels, memory};
 use linop_sparse::ordering::{Graph, Permutation};
 
 /// No vertex: the parent of a root.
@@ -45,13 +45,44 @@ impl Elimination {
     }
 }
 
+/// The places of the neighbours of the vertex in place j that pass a test, in `room`.
+///
+/// In a good ordering neither the test nor the next vertex's address can be predicted. So there is no branch, and later
+/// vertices are fetched ahead.
+#[inline(always)]
+pub(super) fn neighbours<'r>(
+    graph: &Graph,
+    order: &[u32],
+    places: &[u32],
+    j: usize,
+    test: impl Fn(u32) -> bool,
+    room: &'r mut [u32],
+) -> &'r [u32] {
+    const AHEAD: usize = 6;
+
+    let (offsets, all) = graph.arrays();
+    if let Some(&far) = order.get(j + 2 * AHEAD) {
+        kernels::prefetch(offsets, far as usize);
+        let near = order[j + AHEAD] as usize;
+        kernels::prefetch(all, offsets[near] as usize);
+        kernels::prefetch(all, offsets[near + 1] as usize);
+    }
+    let mut len = 0;
+    for &neighbour in graph.neighbors(order[j] as usize) {
+        room[len] = places[neighbour as usize];
+        len += usize::from(test(room[len]));
+    }
+    &room[..len]
+}
+
 /// Liu's algorithm, with path compression.
 fn parents(graph: &Graph, permutation: &Permutation) -> Result<Vec<u32>> {
     let n = graph.vertices();
     let (mut parents, mut ancestors) = (memory::filled(n, NONE)?, memory::filled(n, NONE)?);
-    for (j, &vertex) in (0..).zip(permutation.narrow_order()) {
-        for &neighbour in graph.neighbors(vertex as usize) {
-            let mut i = permutation.narrow_places()[neighbour as usize];
+    let mut room = memory::zeros(n)?;
+    let (order, places) = (permutation.narrow_order(), permutation.narrow_places());
+    for j in 0..n as u32 {
+        for mut i in neighbours(graph, order, places, j as usize, |i| i < j, &mut room).iter().copied() {
             while i < j {
                 let next = std::mem::replace(&mut ancestors[i as usize], j);
                 if next == NONE {
@@ -89,15 +120,12 @@ fn column_counts(graph: &Graph, order: &[u32], places: &[u32], parents: &[u32]) 
     let n = order.len();
     let (mut first_descendants, mut sets) = (memory::collect(0..n as u32)?, memory::collect(0..n as u32)?);
     let (mut counts, mut last_seen) = (memory::zeros::<i32>(n)?, memory::filled(n, [NONE; 2])?);
+    let mut room = memory::zeros(n)?;
     for j in 0..n {
         let first = first_descendants[j];
         counts[j] += i32::from(first == j as u32);
-        for &neighbour in graph.neighbors(order[j] as usize) {
-            let i = places[neighbour as usize] as usize;
-            if i < j {
-                continue;
-            }
-            let [entry, leaf] = &mut last_seen[i];
+        for &i in neighbours(graph, order, places, j, |i| i > j as u32, &mut room) {
+            let [entry, leaf] = &mut last_seen[i as usize];
             if *entry == NONE || *entry < first {
                 counts[j] += 1;
                 if *leaf != NONE {

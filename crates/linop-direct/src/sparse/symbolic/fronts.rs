@@ -1,7 +1,7 @@
 //! The plan of a multifrontal factorisation, and its cost.
 
 use super::elimination::Elimination;
-use super::schedule::{EXPORTS, Schedule};
+use super::schedule::{EXPORTS, Part, Schedule};
 use super::staircase::RowPlan;
 use super::tree::Tree;
 use crate::sparse::kind::Kind;
@@ -29,7 +29,7 @@ pub struct FrontPlan {
 impl FrontPlan {
     pub(super) fn new(kind: Kind, graph: &Graph, elimination: &Elimination, stored: usize) -> Result<Self> {
         let tree = Tree::new(graph, elimination)?;
-        let schedule = Schedule::new(&tree, parallel::threads())?;
+        let schedule = Schedule::new(kind, &tree, parallel::threads())?;
         let (entries, work) = (elimination.entries(), elimination.work());
         Ok(Self { kind, shape: (tree.dim(), tree.dim()), tree, schedule, rows: None, stored, entries, work })
     }
@@ -41,32 +41,32 @@ impl FrontPlan {
         Ok(Self { shape, entries, work: rows.work, rows: Some(rows), ..self })
     }
 
-    /// The heights of the two stacks that each thread needs: the first takes the top of the tree too.
-    pub fn stacks(&self, thread: usize) -> [usize; 2] {
-        let parts = &self.schedule.parts[..self.schedule.top() + usize::from(thread == 0)];
-        [0, 1].map(|stack| parts.iter().map(|part| part.updates[stack]).max().unwrap_or(0))
-    }
-
-    /// The threads that work on subtrees.
-    pub fn team(&self) -> usize {
-        parallel::threads().min(self.schedule.top()).max(1)
+    /// The heights of the two stacks that each thread needs.
+    pub fn stacks(&self) -> [usize; 2] {
+        let height = |stack: usize| self.schedule.parts.iter().map(|part| part.updates[stack]).max().unwrap_or(0);
+        [0, 1].map(|stack| self.kind.with_delays(height(stack)))
     }
 
     pub fn memory(&self, scalar_bytes: usize) -> usize {
-        let parts = self.schedule.parts.iter();
-        let kept = parts.map(|part| (part.panels as f64) * self.kind.sides() as f64 + part.updates[EXPORTS] as f64);
-        let stacks = (0..self.team()).flat_map(|thread| self.stacks(thread)).map(|height| height as f64);
-        let extra = match &self.rows {
-            Some(rows) => rows.entries.iter().sum::<usize>() as f64 + (self.team() * rows.largest) as f64,
+        let parts = &self.schedule.parts;
+        let largest = |size: fn(&Part) -> usize| parts.iter().map(size).max().unwrap_or(0) as f64;
+        let team = parallel::threads().min(self.schedule.subtrees).max(1) as f64;
+        let factors: f64 = parts.iter().map(|part| part.factors as f64).sum();
+        let unpacked = team * largest(|part| part.unpacked - part.factors);
+        let exports = self.schedule.peak_exports() + (team - 1.0) * largest(|part| part.updates[EXPORTS]);
+        let planned = self.kind.with_delays((factors + unpacked + exports) as usize) as f64;
+        let stacks = team * self.stacks().iter().map(|&height| height as f64).sum::<f64>();
+        let scratch = match &self.rows {
+            Some(rows) => rows.entries.iter().sum::<usize>() as f64 + team * rows.largest as f64,
             None if self.kind == Kind::Ldlt => {
                 let shapes = (0..self.tree.len()).map(|s| self.tree.shape(s));
-                shapes.map(|(width, border)| width as f64 * width.max(border) as f64).fold(0.0, f64::max)
+                team * shapes.map(|(width, border)| width as f64 * width.max(border) as f64).fold(0.0, f64::max)
             }
             None => 0.0,
         };
         let copies = usize::from(self.kind == Kind::Lu || self.shape.0 < self.shape.1);
         let matrices = copies * self.stored * (scalar_bytes + size_of::<usize>());
-        let scalars = kept.chain(stacks).sum::<f64>() + extra;
+        let scalars = planned + stacks + scratch;
         (scalars * scalar_bytes as f64 + (matrices + self.tree.dim() * BYTES_PER_UNKNOWN) as f64) as usize
     }
 }

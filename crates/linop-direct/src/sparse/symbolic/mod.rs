@@ -6,6 +6,8 @@ mod elimination;
 mod pairing;
 
 mod ordering;
+mod stack_order;
+
 mod tree;
 
 mod schedule;

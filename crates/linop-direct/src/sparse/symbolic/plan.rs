@@ -1,6 +1,7 @@
 //! The plan of a factorisation, and its cost.
 
 use super::blocks::BlockPlan;
+use super::diagonal::zero_diagonals;
 use super::elimination::Elimination;
 use super::fronts::FrontPlan;
 use super::ordering::Ordering;
@@ -44,7 +45,8 @@ impl Plan {
         let (ordering, structure) = match kind {
             Kind::Cholesky | Kind::Ldlt => {
                 let graph = Graph::new(a)?;
-                let (ordering, mut elimination) = requested.clone().eliminate(&graph)?;
+                let multipliers = if kind == Kind::Ldlt { zero_diagonals(a)? } else { Vec::new() };
+                let (ordering, mut elimination) = requested.clone().eliminate(&graph, &multipliers)?;
                 if kind == Kind::Ldlt
                     && requested == Ordering::Automatic
                     && let Some(Pairing { order, joined }) = pair(a, &elimination.order)?
@@ -62,7 +64,7 @@ impl Plan {
                 let adjoint = (shape.0 < shape.1).then(|| csr::adjoint(a)).transpose()?;
                 let tall = adjoint.as_ref().unwrap_or(a);
                 let graph = Graph::of_columns(tall)?;
-                let (ordering, elimination) = requested.clone().eliminate(&graph)?;
+                let (ordering, elimination) = requested.clone().eliminate(&graph, &[])?;
                 let plan = FrontPlan::new(kind, &graph, &elimination, a.nnz())?.with_rows(tall.pattern(), shape)?;
                 (ordering, Structure::Fronts(Arc::new(plan)))
             }

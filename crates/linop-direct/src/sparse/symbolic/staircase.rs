@@ -40,7 +40,7 @@ impl RowPlan {
             plan.largest = plan.largest.max(scratch_len(height, columns));
             for j in 0..columns {
                 let len = reflector_len(&stair, j);
-                plan.entries[schedule.homes[s].part as usize] += len;
+                plan.entries[schedule.locations[s].part as usize] += len;
                 plan.work += 4.0 * len as f64 * (columns - j) as f64;
             }
         }

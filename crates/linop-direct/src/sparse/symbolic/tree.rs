@@ -1,6 +1,7 @@
 //! The assembly tree: columns of the factor gathered into dense fronts.
 
-use super::elimination::{Elimination, NONE};
+use super::elimination::{Elimination, NONE, neighbours};
+use super::stack_order::low_stack_order;
 use linop_core::Result;
 use linop_core::internal::memory;
 use linop_sparse::ordering::{Graph, Permutation};
@@ -33,14 +34,20 @@ impl Tree {
         let n = order.len();
         let (widths, merged) = amalgamate(elimination)?;
 
-        // A front is named by its last column. They are still in postorder, but their columns have to be gathered.
-        let (mut fronts, mut last_columns) = (memory::zeros::<u32>(n)?, Vec::new());
-        memory::reserve(&mut last_columns, merged.iter().filter(|&&merged| !merged).count())?;
+        // A front is named by its last column. The columns of each have to be gathered.
+        let mut last_columns = memory::with_capacity(merged.iter().filter(|&&merged| !merged).count())?;
         last_columns.extend((0..n).filter(|&j| !merged[j]));
-        (0..).zip(&last_columns).for_each(|(s, &j)| fronts[j] = s);
-        (0..n).rev().filter(|&j| merged[j]).for_each(|j| fronts[j] = fronts[column_parents[j] as usize]);
-        let parent = |&j: &usize| if column_parents[j] == NONE { NONE } else { fronts[column_parents[j] as usize] };
-        let parents = memory::collect(last_columns.iter().map(parent))?;
+        let mut fronts = memory::zeros::<u32>(n)?;
+        let mut number_fronts = |last_columns: &[usize]| {
+            (0..).zip(last_columns).for_each(|(s, &j)| fronts[j] = s);
+            (0..n).rev().filter(|&j| merged[j]).for_each(|j| fronts[j] = fronts[column_parents[j] as usize]);
+            let parent = |&j: &usize| if column_parents[j] == NONE { NONE } else { fronts[column_parents[j] as usize] };
+            memory::collect(last_columns.iter().map(parent))
+        };
+        let updates = memory::collect(last_columns.iter().map(|&j| f64::from(counts[j] - 1).powi(2)))?;
+        let postorder = low_stack_order(&number_fronts(&last_columns)?, &updates)?;
+        let last_columns = memory::collect(postorder.iter().map(|&s| last_columns[s as usize]))?;
+        let parents = number_fronts(&last_columns)?;
 
         let len = parents.len();
         let (mut first_columns, mut border_offsets) = (memory::zeros(len + 1)?, memory::zeros(len + 1)?);
@@ -72,10 +79,12 @@ impl Tree {
     /// rows in order leaves the borders sorted.
     fn find_borders(&mut self, graph: &Graph, vertex_fronts: &[u32]) -> Result<()> {
         let (mut last_row, mut lens) = (memory::filled(self.len(), NONE)?, memory::zeros::<u32>(self.len())?);
-        for (i, &vertex) in (0..).zip(self.permutation.narrow_order()) {
+        let mut room = memory::zeros(self.dim())?;
+        let order = self.permutation.narrow_order();
+        for (i, &vertex) in (0..).zip(order) {
             let own = vertex_fronts[vertex as usize] as usize;
-            for &neighbour in graph.neighbors(vertex as usize) {
-                let mut s = vertex_fronts[neighbour as usize] as usize;
+            for &front in neighbours(graph, order, vertex_fronts, i as usize, |s| (s as usize) < own, &mut room) {
+                let mut s = front as usize;
                 while s < own && last_row[s] != i {
                     let (parent, at) = (self.parents[s] as usize, self.border_offsets[s] + lens[s] as usize);
                     self.borders[at] = i;
