@@ -1,7 +1,8 @@
 //! The multigrid cycle, for levels of any kind in any space.
 
+use crate::polynomial::chebyshev;
 use linop_core::internal::memory;
-use linop_core::{Preconditioner, Result, Space};
+use linop_core::{Preconditioner, Result, Scalar, Space};
 use std::borrow::{Borrow, BorrowMut};
 
 /// How often a cycle visits the coarse levels.
@@ -42,7 +43,11 @@ pub struct Iterate<'v, V: ?Sized> {
     is_swapped: bool,
 }
 
-impl<V: ?Sized> Iterate<'_, V> {
+impl<'v, V: ?Sized> Iterate<'v, V> {
+    pub(crate) fn new(x: &'v mut V, spare: &'v mut V, is_zero: bool) -> Self {
+        Self { x, spare, is_zero, is_swapped: false }
+    }
+
     /// Makes what was written to the spare vector the iterate.
     pub fn swap(&mut self) {
         std::mem::swap(&mut self.x, &mut self.spare);
@@ -69,6 +74,14 @@ pub struct Levels<S: Space, L, C> {
     /// For each level: its spare vector, and the next level's b and x.
     pub(crate) vectors: Vec<[S::Owned; 3]>,
     cycle: Cycle,
+    acceleration: Option<Acceleration<S>>,
+}
+
+/// A Chebyshev iteration on the second level, with the cycle there as its preconditioner.
+struct Acceleration<S: Space> {
+    weights: Vec<f64>,
+    /// What one more cycle makes of the second level's x.
+    improved: S::Owned,
 }
 
 impl<S: Space, L: Level<S>, C: Preconditioner<S>> Levels<S, L, C> {
@@ -78,12 +91,40 @@ impl<S: Space, L: Level<S>, C: Preconditioner<S>> Levels<S, L, C> {
         for (fine, coarse) in levels.iter().map(L::spaces) {
             vectors.push([fine.zeros()?, coarse.zeros()?, coarse.zeros()?]);
         }
-        Ok(Self { levels, coarsest, vectors, cycle })
+        Ok(Self { levels, coarsest, vectors, cycle, acceleration: None })
+    }
+
+    /// Corrects the finest level with this many cycles on the next, weighted to make a Chebyshev polynomial. The
+    /// matrix must be Hermitian and definite, and the smoothers must converge.
+    pub fn with_corrections(mut self, count: usize) -> Result<Self> {
+        if count > 1 && self.levels.len() > 1 {
+            let improved = self.levels[0].spaces().1.zeros()?;
+            self.acceleration = Some(Acceleration { weights: chebyshev(count, 1.0), improved });
+        }
+        Ok(self)
     }
 
     /// One cycle from x = 0. The vectors must belong to the finest space.
     pub fn apply(&mut self, b: &S::Vector, x: &mut S::Vector) -> Result<()> {
-        visit(&mut self.levels, &mut self.vectors, &mut self.coarsest, self.cycle, b, (x, true))
+        let Self { levels, vectors, coarsest, cycle, acceleration } = self;
+        let (Some(Acceleration { weights, improved }), [finest, below @ ..], [own, lower @ ..]) =
+            (acceleration, &mut levels[..], &mut vectors[..])
+        else {
+            return visit(levels, vectors, coarsest, *cycle, b, (x, true));
+        };
+        let space = finest.spaces().1;
+        let improved: &mut S::Vector = improved.borrow_mut();
+        smooth_around(finest, own, b, (x, true), |coarse_b, coarse_x| {
+            for (step, &weight) in weights.iter().enumerate() {
+                if step > 0 {
+                    S::copy(coarse_x, improved);
+                }
+                visit(below, lower, coarsest, *cycle, coarse_b, (&mut *improved, step == 0))?;
+                let kept = if step == 0 { 0.0 } else { 1.0 - weight };
+                space.axpby(Scalar::lift(weight), improved, Scalar::lift(kept), coarse_x);
+            }
+            Ok(())
+        })
     }
 }
 
@@ -96,17 +137,30 @@ pub(crate) fn visit<S: Space>(
     b: &S::Vector,
     (x, is_zero): (&mut S::Vector, bool),
 ) -> Result<()> {
-    let ([level, below @ ..], [[spare, coarse_b, coarse_x], vectors @ ..]) = (levels, vectors) else {
+    let ([level, below @ ..], [own, vectors @ ..]) = (levels, vectors) else {
         return coarsest.apply(b, x);
     };
-    let mut x = Iterate { x, spare: spare.borrow_mut(), is_zero, is_swapped: false };
+    smooth_around(level, own, b, (x, is_zero), |coarse_b, coarse_x| {
+        visit(below, vectors, coarsest, cycle, coarse_b, (&mut *coarse_x, true))?;
+        if cycle != Cycle::V && !below.is_empty() {
+            let second = if cycle == Cycle::F { Cycle::V } else { cycle };
+            visit(below, vectors, coarsest, second, coarse_b, (coarse_x, false))?;
+        }
+        Ok(())
+    })
+}
+
+/// Smooths x before and after a correction, which `solve` finds on the next level.
+fn smooth_around<S: Space>(
+    level: &mut impl Level<S>,
+    [spare, coarse_b, coarse_x]: &mut [S::Owned; 3],
+    b: &S::Vector,
+    (x, is_zero): (&mut S::Vector, bool),
+    solve: impl FnOnce(&S::Vector, &mut S::Vector) -> Result<()>,
+) -> Result<()> {
+    let mut x = Iterate::new(x, spare.borrow_mut(), is_zero);
     level.descend(b, &mut x, coarse_b.borrow_mut())?;
-    let coarse_b: &S::Vector = (*coarse_b).borrow();
-    visit(below, vectors, coarsest, cycle, coarse_b, (coarse_x.borrow_mut(), true))?;
-    if cycle != Cycle::V && !below.is_empty() {
-        let second = if cycle == Cycle::F { Cycle::V } else { cycle };
-        visit(below, vectors, coarsest, second, coarse_b, (coarse_x.borrow_mut(), false))?;
-    }
+    solve((*coarse_b).borrow(), coarse_x.borrow_mut())?;
     level.ascend(b, &mut x, (*coarse_x).borrow())?;
     if x.is_swapped {
         S::copy(x.x, x.spare);

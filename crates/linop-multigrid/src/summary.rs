@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-/// The levels of a multigrid hierarchy, and what they cost beside the finest.
+/// The levels of a multigrid hierarchy, and what they cost beside the finest. Printed, it also names the methods
+/// of each algebraic level.
 ///
 /// # Example
 /// ```
@@ -12,19 +13,33 @@ use std::fmt;
 /// assert!(summary.to_string().contains("operator complexity"));
 /// # Ok::<(), linop_core::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
-pub struct Summary(Vec<(usize, usize)>);
+#[derive(Clone, Debug)]
+pub struct Summary {
+    levels: Vec<(usize, usize)>,
+    /// How each level is coarsened and smoothed, where that is a choice.
+    methods: Vec<String>,
+}
+
+impl PartialEq for Summary {
+    fn eq(&self, other: &Self) -> bool {
+        self.levels == other.levels
+    }
+}
 
 impl Summary {
     #[doc(hidden)]
     pub fn new(mut levels: Vec<(usize, usize)>) -> Self {
         levels.truncate(levels.iter().take_while(|level| level.0 > 0).count().max(1));
-        Self(levels)
+        Self { levels, methods: Vec::new() }
+    }
+
+    pub(crate) fn with_methods(self, methods: impl Iterator<Item = String>) -> Self {
+        Self { methods: methods.collect(), ..self }
     }
 
     /// The unknowns and the entries of each level, from fine to coarse.
     pub fn levels(&self) -> &[(usize, usize)] {
-        &self.0
+        &self.levels
     }
 
     /// The unknowns of all levels over those of the finest.
@@ -38,15 +53,20 @@ impl Summary {
     }
 
     fn complexity(&self, count: fn(&(usize, usize)) -> usize) -> f64 {
-        1.0 + self.0[1..].iter().map(count).sum::<usize>() as f64 / count(&self.0[0]).max(1) as f64
+        1.0 + self.levels[1..].iter().map(count).sum::<usize>() as f64 / count(&self.levels[0]).max(1) as f64
     }
 }
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "level    unknowns      entries  entries a row")?;
-        for (level, &(unknowns, entries)) in self.0.iter().enumerate() {
-            writeln!(f, "{level:5} {unknowns:11} {entries:12} {:14.1}", entries as f64 / unknowns.max(1) as f64)?;
+        let heading = if self.methods.is_empty() { "" } else { "  methods" };
+        writeln!(f, "level    unknowns      entries  entries a row{heading}")?;
+        for (level, &(unknowns, entries)) in self.levels.iter().enumerate() {
+            write!(f, "{level:5} {unknowns:11} {entries:12} {:14.1}", entries as f64 / unknowns.max(1) as f64)?;
+            match self.methods.get(level) {
+                Some(methods) => writeln!(f, "  {methods}")?,
+                None => writeln!(f)?,
+            }
         }
         write!(
             f,

@@ -6,7 +6,9 @@
 mod assemble;
 mod block_triangular;
 pub mod coloring;
+mod compressed;
 pub mod matching;
+mod nodes;
 pub mod ordering;
 mod packed;
 pub mod scaling;
@@ -19,7 +21,9 @@ pub use packed::{Layout, Packed};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::block_triangular::{diagonal_blocks, prune_singletons};
+    pub use crate::compressed::{Accumulator, Block, Compressed, Index, Value, sample};
     pub use crate::matching::rows::permute_rows;
+    pub use crate::nodes::Nodes;
     pub use crate::ordering::locality::{Search, breadth_first};
     pub use crate::triangular::{Factored, Ldu, diagonal_places, with_diagonal};
 }

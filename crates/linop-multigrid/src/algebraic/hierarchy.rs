@@ -1,8 +1,10 @@
 //! The matrices of all the levels.
 
-use super::coarsener::{Coarsener, Request, Transfers};
+use super::blocks::{self, Blocks};
+use super::coarsening::{Descent, Request, Transfers};
 use super::options::AmgOptions;
-use super::rows::galerkin;
+use super::recipe::{Method, Recipe};
+use linop_sparse::internal::{Compressed, Nodes};
 use crate::{Summary, coarsest};
 use linop_core::internal::parallel::Split;
 use linop_core::internal::{check_square, csr, memory};
@@ -19,8 +21,6 @@ const TOTAL_GROWTH: usize = 3;
 const FREE_ENTRIES: usize = 200_000;
 /// A coarse entry is taken for zero below this many rounding errors of the fine entries that it was summed from.
 const ROUNDINGS: f64 = 8.0;
-/// Up to this many entries the hierarchy stays in the cache, and the strongest coarsening is also the fastest.
-pub(crate) const SMALL: usize = 300_000;
 
 /// A level above the coarsest.
 pub struct Stage<'a, T: Scalar> {
@@ -32,6 +32,9 @@ pub struct Stage<'a, T: Scalar> {
     pub p: CsrMatrix<T>,
     /// The restriction, which is Pᴴ if A is Hermitian.
     pub r: CsrMatrix<T>,
+    pub(super) method: Method,
+    /// The matrix again, if the level goes by nodes.
+    pub(super) blocks: Option<Blocks<T>>,
 }
 
 /// The result of coarsening, from which a cycle in any space is made.
@@ -48,52 +51,77 @@ pub struct Hierarchy<'a, T: Scalar> {
     pub summary: Summary,
 }
 
-/// Makes the transfers below a level. `None` ends the coarsening.
-type Coarsen<'f, T> = dyn FnMut(Request<'_, T>) -> Result<Option<Transfers<T>>> + 'f;
+/// Makes the transfers below a level.
+type Coarsen<'f, T> = dyn FnMut(Request<'_, T>) -> Result<Transfers<T>> + 'f;
+
+/// How far the levels go down.
+#[derive(Clone, Copy, PartialEq)]
+enum Depth {
+    /// Until they are small. They must not fill on the way.
+    Open,
+    /// This many, which have been made before.
+    Known(usize),
+}
+
+/// The finest matrix, which has been checked.
+struct Finest<'a, T: Scalar> {
+    a: Cow<'a, CsrMatrix<T>>,
+    diagonal: Vec<T>,
+    /// What each diagonal entry would be if nothing cancelled; on the coarse levels, Pᴴ diag(A) P, lumped. Its ratio to
+    /// the true entry is a Rayleigh quotient of the inverse, and says how many digits of that entry are rounding.
+    mass: Vec<f64>,
+    is_hermitian: bool,
+}
+
+impl<'a, T: Scalar> Finest<'a, T> {
+    fn new(a: Cow<'a, CsrMatrix<T>>, is_hermitian: Option<bool>) -> Result<Self> {
+        if a.nrows() >= i32::MAX as usize / 2 {
+            return Err(Error::new(Reason::Unsupported, format!("{} rows are too many for 32-bit indices", a.nrows())));
+        }
+        csr::check_finite(&a)?;
+        let is_hermitian = is_hermitian.unwrap_or_else(|| csr::check_hermitian("multigrid", &a).is_ok());
+        let diagonal = a.to_diagonal()?;
+        Ok(Self { mass: finest_mass(&a, &diagonal)?, a, diagonal, is_hermitian })
+    }
+}
 
 impl<'a, T: Scalar> Hierarchy<'a, T> {
     /// Coarsens a matrix.
     pub fn new(a: Cow<'a, CsrMatrix<T>>, options: &AmgOptions) -> Result<Self> {
         check_square("multigrid", (a.nrows(), a.ncols()))?;
         options.check()?;
-        let mut coarsener = Coarsener::new(&a, options)?;
-        Self::descend(
-            a,
-            &mut |level| (level.a.nrows() > COARSEST).then(|| coarsener.next(level)).transpose(),
-            true,
-            options.is_hermitian,
-        )
+        let finest = Finest::new(a, options.is_hermitian)?;
+        let recipe = Recipe::new(&finest.a, &finest.diagonal, finest.is_hermitian, options)?;
+        let mut descent = Descent::new(&recipe)?;
+        let nodes = recipe.nodes.clone().filter(|_| recipe.is_by_nodes);
+        Self::descend(finest, nodes, Depth::Open, &mut |level| descent.next(level))
     }
 
-    /// The levels of new values under old transfers.
-    pub(crate) fn with_transfers(
+    /// The levels of new values under the `count` old transfers, which went by these nodes.
+    pub(super) fn with_transfers(
         a: Cow<'a, CsrMatrix<T>>,
-        mut old: impl Iterator<Item = Result<Transfers<T>>>,
+        nodes: Option<&Nodes>,
+        count: usize,
+        old: impl Fn(usize) -> Result<Transfers<T>>,
     ) -> Result<Self> {
-        // A matrix that has become Hermitian needs R = Pᴴ, whatever it was.
-        Self::descend(
-            a,
-            &mut |level| Ok(old.next().transpose()?.map(|(p, r)| (p, r.filter(|_| !level.is_hermitian)))),
-            false,
-            None,
-        )
+        let finest = Finest::new(a, None)?;
+        let is_hermitian = finest.is_hermitian;
+        let mut level = 0;
+        Self::descend(finest, nodes.cloned(), Depth::Known(count), &mut |request| {
+            let Transfers { p, r, method } = old(level)?;
+            level += 1;
+            let p = match nodes {
+                // A matrix that has become Hermitian needs R = Pᴴ, whatever it was.
+                None => return Ok(Transfers { p, r: r.filter(|_| !is_hermitian), method }),
+                Some(nodes) if level == 1 => blocks::for_nodes(nodes, &p)?,
+                Some(nodes) => blocks::for_nodes(&Nodes::side_by_side(request.a.nrows(), nodes.size())?, &p)?,
+            };
+            Ok(Transfers { p, r: None, method })
+        })
     }
 
-    fn descend(
-        mut a: Cow<'a, CsrMatrix<T>>,
-        coarsen: &mut Coarsen<'_, T>,
-        is_limited: bool,
-        is_hermitian: Option<bool>,
-    ) -> Result<Self> {
-        if a.nrows() >= i32::MAX as usize / 2 {
-            return Err(Error::new(Reason::Unsupported, format!("{} rows are too many for 32-bit indices", a.nrows())));
-        }
-        csr::check_finite(&a)?;
-        let is_hermitian = is_hermitian.unwrap_or_else(|| csr::check_hermitian("multigrid", &a).is_ok());
-        let mut diagonal = a.to_diagonal()?;
-        // What each diagonal entry would be if nothing cancelled: Pᴴ diag(A) P, lumped. Its ratio to the true entry
-        // is a Rayleigh quotient of the inverse, and says how many digits of that entry are rounding.
-        let mut mass = finest_mass(&a, &diagonal)?;
+    fn descend(finest: Finest<'a, T>, mut nodes: Option<Nodes>, depth: Depth, coarsen: &mut Coarsen<'_, T>) -> Result<Self> {
+        let Finest { mut a, mut diagonal, mut mass, is_hermitian } = finest;
         let (mut stages, mut sizes, mut condition) = (Vec::new(), Vec::new(), 1.0f64);
         let mut budget = TOTAL_GROWTH * a.nnz();
         loop {
@@ -113,17 +141,19 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
                 let ratio = |i: usize| mass[i] / diagonal[i].magnitude();
                 condition = split.fold(condition, |at| at.map(ratio).fold(0.0, f64::max), f64::max);
             }
+            if depth == Depth::Known(stages.len()) || (depth == Depth::Open && a.nrows() <= COARSEST) {
+                break;
+            }
 
-            let request = |is_plain| Request { a: &a, diagonal: &diagonal, is_hermitian, is_plain };
-            let Some((mut p, mut own_r)) = coarsen(request(false))? else { break };
-            let mut limit = if is_limited { (GROWTH * a.nnz()).min(budget).max(FREE_ENTRIES) } else { usize::MAX };
-            let (r, coarse) = loop {
-                let r = own_r.map_or_else(|| csr::adjoint(&p), Ok)?;
-                if let Some(coarse) = galerkin(limit, &r, &a, &p)? {
-                    break (r, coarse);
-                }
-                ((p, own_r), limit) = (coarsen(request(true))?.unwrap_or((p, None)), usize::MAX);
+            let blocks = nodes.take().map(|nodes| Blocks::new(&a, nodes)).transpose()?;
+            let limit = match depth {
+                Depth::Open => (GROWTH * a.nnz()).min(budget).max(FREE_ENTRIES),
+                Depth::Known(_) => usize::MAX,
             };
+            let Step { p, r, method, coarse } = Step::new(&a, &diagonal, blocks.as_ref(), limit, coarsen)?;
+            if let Some(blocks) = &blocks {
+                nodes = Some(Nodes::side_by_side(coarse.nrows() / blocks.nodes.size(), blocks.nodes.size())?);
+            }
             csr::check_finite(&coarse).map_err(|_| {
                 Error::new(Reason::NotFinite, "a coarse matrix of multigrid overflows").with_advice("scale the matrix")
             })?;
@@ -135,14 +165,80 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
                 diagonal: std::mem::replace(&mut diagonal, next),
                 p,
                 r,
+                method,
+                blocks,
             });
         }
         let noise: Vec<_> = mass.iter().map(|mass| ROUNDINGS * T::EPS * mass).collect();
         let inverse = coarsest::invert(&a, &noise, is_hermitian)?;
         condition =
             mass.iter().enumerate().fold(condition, |most, (i, mass)| most.max(mass * inverse[(i, i)].magnitude()));
-        Ok(Self { stages, inverse, is_hermitian, condition, summary: Summary::new(sizes) })
+        let summary = Summary::new(sizes).with_methods(stages.iter().map(Stage::coarsening));
+        Ok(Self { stages, inverse, is_hermitian, condition, summary })
     }
+}
+
+impl<T: Scalar> Stage<'_, T> {
+    /// The way to the next level, in words.
+    pub(super) fn coarsening(&self) -> String {
+        match &self.blocks {
+            Some(blocks) => format!("{}, by nodes of {}", self.method, blocks.nodes.size()),
+            None => self.method.to_string(),
+        }
+    }
+}
+
+/// The transfers below a level, and the coarse matrix.
+struct Step<T> {
+    p: CsrMatrix<T>,
+    r: CsrMatrix<T>,
+    method: Method,
+    coarse: CsrMatrix<T>,
+}
+
+impl<T: Scalar> Step<T> {
+    /// If the coarse matrix has more than `limit` entries, this asks for a plain coarsening instead.
+    fn new(
+        a: &CsrMatrix<T>,
+        diagonal: &[T],
+        blocks: Option<&Blocks<T>>,
+        mut limit: usize,
+        coarsen: &mut Coarsen<'_, T>,
+    ) -> Result<Self> {
+        let mut request = match blocks {
+            Some(blocks) => Request { a: &blocks.traces, diagonal: &blocks.diagonal, is_plain: false },
+            None => Request { a, diagonal, is_plain: false },
+        };
+        loop {
+            let Transfers { p, r, method } = coarsen(request)?;
+            let r = r.map_or_else(|| csr::adjoint(&p), Ok)?;
+            let coarse = match blocks {
+                Some(blocks) => blocks.galerkin(limit, &r, &p)?,
+                None => galerkin(limit, &r, a, &p)?,
+            };
+            match (coarse, blocks) {
+                (Some(coarse), None) => return Ok(Self { p, r, method, coarse }),
+                (Some(coarse), Some(blocks)) => {
+                    let p = blocks::for_unknowns(&blocks.nodes, &p)?;
+                    return Ok(Self { r: csr::adjoint(&p)?, p, method, coarse });
+                }
+                (None, _) => {
+                    request.is_plain = true;
+                    limit = usize::MAX;
+                }
+            }
+        }
+    }
+}
+
+/// R A P, unless it has more than `limit` entries, or A P several times that.
+pub fn galerkin<T: Scalar>(
+    limit: usize,
+    r: &CsrMatrix<T>,
+    a: &CsrMatrix<T>,
+    p: &CsrMatrix<T>,
+) -> Result<Option<CsrMatrix<T>>> {
+    Compressed::from(a).galerkin(&r.into(), &p.into(), limit)?.map(Compressed::into_csr).transpose()
 }
 
 /// The size of each diagonal entry. One that is zero is an error, unless its whole row is.

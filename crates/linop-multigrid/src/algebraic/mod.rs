@@ -1,21 +1,17 @@
 //! Algebraic multigrid.
 
-mod aggregation;
-mod coarsener;
+mod blocks;
+mod coarsening;
 mod hierarchy;
-mod interpolation;
 mod level;
-mod modes;
 mod options;
-mod rows;
-mod splitting;
+mod recipe;
+mod smoothing;
 mod strength;
 
-pub use aggregation::{Aggregates, NONE};
-pub use hierarchy::{Hierarchy, Stage};
-pub use modes::rigid_body_modes;
+pub use coarsening::{Aggregates, NONE, rigid_body_modes};
+pub use hierarchy::{Hierarchy, Stage, galerkin};
 pub use options::{AmgOptions, Coarsening, Smoothing};
-pub use rows::galerkin;
 pub use strength::{Grid, Strength};
 
 use crate::Summary;
@@ -24,6 +20,8 @@ use crate::precision::{self, Bridge, Inverse, Store};
 use level::HostLevel;
 use linop_core::internal::{check_product, new_entries, power_of_two};
 use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Preconditioner, Result, Scalar};
+use linop_sparse::internal::Nodes;
+use recipe::Relaxation;
 use std::borrow::Cow;
 
 /// One cycle of algebraic multigrid, as a preconditioner.
@@ -56,6 +54,8 @@ pub struct Amg<T: Scalar = f64> {
     options: AmgOptions,
     summary: Summary,
     is_hermitian: bool,
+    /// Those of the finest level, if the levels go by nodes.
+    nodes: Option<Nodes>,
 }
 
 type HostLevels<T, U> = precision::HostLevels<T, U, HostLevel<U>>;
@@ -88,15 +88,11 @@ impl<T: Scalar> Amg<T> {
     }
 
     fn pack(hierarchy: Hierarchy<'_, T>, options: AmgOptions) -> Result<Self> {
-        fn levels<T: Scalar, U: Scalar>(
-            from: Hierarchy<'_, T>,
-            factor: f64,
-            options: &AmgOptions,
-        ) -> Result<HostLevels<T, U>> {
-            let levels = from.stages.into_iter().map(|stage| HostLevel::new(stage, factor, from.is_hermitian, options));
-            Levels::new(levels.collect::<Result<_>>()?, Inverse::new(from.inverse, factor)?, options.cycle)
-        }
-        let (summary, is_hermitian) = (hierarchy.summary.clone(), hierarchy.is_hermitian);
+        let is_hermitian = hierarchy.is_hermitian;
+        let relaxation = |stage: &Stage<'_, T>| Relaxation::new(stage, is_hermitian, &options);
+        let methods = hierarchy.stages.iter().map(|stage| format!("{}; {}", stage.coarsening(), relaxation(stage)));
+        let summary = hierarchy.summary.clone().with_methods(methods);
+        let nodes = hierarchy.stages.first().and_then(|stage| stage.blocks.as_ref()).map(|blocks| blocks.nodes.clone());
         let store = match single_precision_factor(&hierarchy).filter(|_| !options.full_precision) {
             Some(factor) => Store::Single {
                 levels: levels(hierarchy, factor, &options)?,
@@ -105,7 +101,7 @@ impl<T: Scalar> Amg<T> {
             },
             None => Store::Full(levels(hierarchy, 1.0, &options)?),
         };
-        Ok(Self { store, options, summary, is_hermitian })
+        Ok(Self { store, options, summary, is_hermitian, nodes })
     }
 
     fn len(&self) -> usize {
@@ -113,10 +109,21 @@ impl<T: Scalar> Amg<T> {
     }
 }
 
+/// The levels of `factor` times the matrices, in the precision of `U`.
+fn levels<T: Scalar, U: Scalar>(from: Hierarchy<'_, T>, factor: f64, options: &AmgOptions) -> Result<HostLevels<T, U>> {
+    let corrections = recipe::corrections(&from, options);
+    let mut levels = Vec::new();
+    for stage in from.stages {
+        let relaxation = Relaxation::new(&stage, from.is_hermitian, options);
+        levels.push(HostLevel::new(stage, factor, from.is_hermitian, relaxation)?);
+    }
+    Levels::new(levels, Inverse::new(from.inverse, factor)?, options.cycle)?.with_corrections(corrections)
+}
+
 /// The factor that brings the matrices into the middle of single precision's range, if that will hold them and pay.
 fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<'_, T>) -> Option<f64> {
     // Only CG is indifferent to the slight nonlinearity that rounding gives the cycle; GMRES would have to restart.
-    let pays = T::EPS < T::Single::EPS && hierarchy.is_hermitian && hierarchy.summary.levels()[0].1 > hierarchy::SMALL;
+    let pays = T::EPS < T::Single::EPS && hierarchy.is_hermitian && hierarchy.summary.levels()[0].1 > recipe::SMALL;
     let sizes = hierarchy.stages.iter().flat_map(|stage| &stage.diagonal).map(|d| d.re().abs());
     let (least, most) = sizes.fold((f64::INFINITY, 0.0f64), |(least, most), size| (least.min(size), most.max(size)));
     let fits = most > 0.0 && most / least <= SINGLE_RANGE && hierarchy.condition <= SINGLE_CONDITION;
@@ -146,11 +153,12 @@ impl<T: Scalar> Preconditioner<Host<T>> for Amg<T> {
 
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
         let a = new_entries((self.len(), self.len()), a)?.into_csr()?;
+        let nodes = self.nodes.as_ref();
         let hierarchy = match &self.store {
             _ if a.nnz() != self.summary.levels()[0].1 => Hierarchy::new(a, &self.options),
-            Store::Full(old) => Hierarchy::with_transfers(a, old.levels.iter().map(HostLevel::transfers)),
+            Store::Full(old) => Hierarchy::with_transfers(a, nodes, old.levels.len(), |k| old.levels[k].transfers()),
             Store::Single { levels: old, .. } => {
-                Hierarchy::with_transfers(a, old.levels.iter().map(HostLevel::transfers))
+                Hierarchy::with_transfers(a, nodes, old.levels.len(), |k| old.levels[k].transfers())
             }
         };
         *self = Self::pack(hierarchy?, self.options.clone())?;

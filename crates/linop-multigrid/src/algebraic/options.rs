@@ -1,5 +1,6 @@
 //! The settings of algebraic multigrid.
 
+use super::recipe::DEGREE;
 use crate::{Amg, Cycle};
 use linop_core::internal::to_entries;
 use linop_core::{Complex, DMatrix, Error, HasEntries, Host, Reason, Result, Scalar};
@@ -86,8 +87,6 @@ pub struct AmgOptions {
     pub(crate) is_hermitian: Option<bool>,
 }
 
-/// The default degree: with jumps or on an irregular mesh, degree 1 takes half as many steps again.
-const DEGREE: usize = 2;
 /// More steps than this on each level cannot be meant, and would not end.
 const MOST_STEPS: usize = 32;
 

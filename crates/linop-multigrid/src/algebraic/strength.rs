@@ -107,35 +107,3 @@ impl<'a> Strength<'a> {
         self.columns[self.offsets[i]..].iter().zip(self.flags(i)).filter(|(_, strong)| **strong).map(|(&j, _)| j)
     }
 }
-
-/// The number of unknowns at a node, if the matrix shows one.
-///
-/// It does if a constant in one component alone is nearly a null vector, as a translation is in elasticity; or if it
-/// consists of full blocks.
-pub(crate) fn block_size<T: Scalar>(a: &CsrMatrix<T>) -> usize {
-    const SAMPLE: usize = 101;
-    const CANCELLED: f64 = 1e-6;
-
-    let fits = |size: usize| {
-        let (nodes, mut sampled, mut cancelled, mut full) = (a.nrows() / size, 0, 0, 0);
-        for node in (0..nodes).step_by(nodes / SAMPLE + 1) {
-            let rows = || (node * size..(node + 1) * size).map(|i| (i, csr::row(a, i)));
-            let cancels = |(i, (columns, values)): (usize, (&[usize], &[T]))| {
-                let own = columns.iter().zip(values).filter(|(j, _)| *j % size == i % size).map(|(_, &value)| value);
-                let (sum, total) =
-                    own.fold((T::zero(), 0.0), |(sum, total), value| (sum + value, total + value.magnitude()));
-                sum.magnitude() < CANCELLED.max(16.0 * T::EPS) * total
-            };
-            let first = csr::row(a, node * size).0;
-            let is_blocks = first.len() > size
-                && first.chunks(size).all(|block| {
-                    block.iter().enumerate().all(|(k, j)| *j == block[0] / size * size + k) && block.len() == size
-                });
-            sampled += 1;
-            cancelled += usize::from(rows().all(cancels));
-            full += usize::from(is_blocks && rows().all(|(_, (columns, _))| columns == first));
-        }
-        3 * cancelled > sampled || 2 * full > sampled
-    };
-    (2..=6).rev().find(|&size| a.nrows().is_multiple_of(size) && fits(size)).unwrap_or(1)
-}

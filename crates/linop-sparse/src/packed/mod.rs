@@ -14,7 +14,6 @@ use linop_core::internal::sizes::{self, Lines};
 use linop_core::internal::{check_len, check_product, csr, kernels, memory, new_entries, to_entries};
 use linop_core::operator::Entries;
 use linop_core::{CsrMatrix, Error, HasAdjoint, HasDiagonal, HasEntries, Host, LinearOperator, Reason, Result, Scalar};
-use rows::Rows;
 pub(crate) use rows::row_product;
 use slices::Slices;
 use std::borrow::Cow;
@@ -185,7 +184,7 @@ impl<T: Scalar> Packed<T> {
             },
             Layout::Blocks(size) => Box::new(Blocks::new(a, factor, size)?),
             Layout::Slices => Box::new(Slices::new(a, factor)?),
-            Layout::Rows => Box::new(Rows::new(a, factor)?),
+            Layout::Rows => Box::new(rows::pack(a, factor)?),
         };
         let split = Split::new(a.nrows(), (a.nnz() / a.nrows().max(1) + 2) * size_of::<T>()).aligned(storage.unit());
         Ok(Self {

@@ -1,30 +1,13 @@
 //! Compressed rows with 32-bit indices.
 
 use super::{Storage, convert};
-use linop_core::internal::parallel::Split;
-use linop_core::internal::{kernels, memory};
+use crate::compressed::Compressed;
+use linop_core::internal::kernels;
 use linop_core::{CsrMatrix, Result, Scalar};
 use std::ops::Range;
 
-pub(super) struct Rows<T> {
-    cols: usize,
-    offsets: Vec<usize>,
-    columns: Vec<u32>,
-    values: Vec<T>,
-}
-
-impl<T: Scalar> Rows<T> {
-    pub(super) fn new<U: Scalar>(a: &CsrMatrix<U>, factor: f64) -> Result<Self> {
-        let (mut columns, mut values) = (memory::zeros(a.nnz())?, memory::zeros(a.nnz())?);
-        let split = Split::new(a.nnz(), 2 * size_of::<usize>());
-        split.for_each_mut(&mut columns, |at, part| {
-            part.iter_mut().zip(&a.col_indices()[at]).for_each(|(narrow, &j)| *narrow = j as u32);
-        });
-        split.for_each_mut(&mut values, |at, part| {
-            part.iter_mut().zip(&a.values()[at]).for_each(|(to, &value)| *to = convert(value, factor))
-        });
-        Ok(Self { cols: a.ncols(), offsets: memory::copy_of(a.row_offsets())?, columns, values })
-    }
+pub(super) fn pack<U: Scalar, T: Scalar>(a: &CsrMatrix<U>, factor: f64) -> Result<Compressed<'static, T>> {
+    Compressed::from(a).map(|&value| convert(value, factor))
 }
 
 /// Σ valueₖ x(columnₖ), in two sums so that a long row is not one chain of additions.
@@ -39,31 +22,32 @@ pub(crate) fn row_product<T: Scalar>(columns: &[u32], values: &[T], x: impl Fn(u
     if let (&[j], &[value]) = (last_column, last_value) { even + odd + value * x(j as usize) } else { even + odd }
 }
 
-impl<T: Scalar> Storage<T> for Rows<T> {
+impl<T: Scalar> Storage<T> for Compressed<'static, T> {
     fn unit(&self) -> usize {
         1
     }
 
     fn bytes(&self) -> usize {
-        size_of_val(&*self.offsets) + size_of_val(&*self.columns) + size_of_val(&*self.values)
+        size_of_val(self.offsets()) + self.entries() * (size_of::<u32>() + size_of::<T>())
     }
 
     // An entry moves its value and 4 bytes.
     fn multiply(&self, at: Range<usize>, x: &[T], y: &mut [T]) {
-        assert_eq!(x.len(), self.cols);
+        assert_eq!(x.len(), self.cols());
         kernels::simd(
             #[inline(always)]
             || {
-                for (y, ends) in y.iter_mut().zip(self.offsets[at.start..].windows(2)) {
-                    let row = ends[0]..ends[1];
-                    // SAFETY: the columns came from a matrix with as many as x has elements.
-                    *y = row_product(&self.columns[row.clone()], &self.values[row], |j| unsafe { *x.get_unchecked(j) });
+                for (y, i) in y.iter_mut().zip(at) {
+                    let (columns, values) = self.row(i);
+                    // SAFETY: the columns are below the matrix's count of them, which is the length of x.
+                    *y = row_product(columns, values, |j| unsafe { *x.get_unchecked(j) });
                 }
             },
         )
     }
 
     fn visit(&self, i: usize, f: &mut dyn FnMut(usize, T)) {
-        (self.offsets[i]..self.offsets[i + 1]).for_each(|k| f(self.columns[k] as usize, self.values[k]));
+        let (columns, values) = self.row(i);
+        columns.iter().zip(values).for_each(|(&j, &value)| f(j as usize, value));
     }
 }

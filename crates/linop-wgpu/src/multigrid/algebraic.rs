@@ -57,7 +57,7 @@ impl<T: Real> Amg<T> {
         let space = Gpu::new(context, a.nrows())?;
         let (cycle, _) = options.polynomial(1.0)?;
         let Hierarchy { stages, inverse, is_hermitian, summary, .. } = Hierarchy::new(a, options)?;
-        let upload = |Stage { a, diagonal, p, r }: Stage<'_, T>| {
+        let upload = |Stage { a, diagonal, p, r, .. }: Stage<'_, T>| {
             let (_, weights) = options.polynomial(largest_eigenvalue(&a, &*a, &diagonal, is_hermitian)?)?;
             let reciprocals = memory::collect(diagonal.iter().map(|&d| T::one() / d))?;
             Ok(General {

@@ -1,7 +1,8 @@
 //! Smoothed aggregation (Vaněk, Mandel and Brezina), for constants as the near null space.
 
-use super::rows::Rows;
-use super::strength::{Grid, Strength};
+use super::{Coarse, Coarsener, upwind_restriction};
+use crate::algebraic::strength::{Grid, Strength};
+use linop_sparse::internal::Compressed;
 use linop_core::internal::parallel::{Shared, tasks};
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
@@ -18,6 +19,41 @@ const PART: usize = 200_000;
 const STAR: usize = 6;
 /// Marks, for a moment, a free unknown that lies beside one arm.
 const SEEN: u32 = NONE - 1;
+
+/// The textbook's step in smoothing an interpolation is 4/3 over the largest eigenvalue. Gershgorin's bound overrates
+/// that, so a longer step saves a sixth of the iterations; but with convection it makes the coarse levels unstable.
+const DAMPING: f64 = 4.0 / 3.0;
+const HERMITIAN_DAMPING: f64 = 1.6;
+
+/// Aggregates, and an interpolation that is smoothed by one Jacobi step.
+pub(super) struct SmoothedAggregation {
+    pub(super) threshold: f64,
+    pub(super) is_hermitian: bool,
+}
+
+impl<T: Scalar> Coarsener<T> for SmoothedAggregation {
+    fn coarsen(&self, grid: &Grid<'_, T>) -> Result<Coarse<T>> {
+        let damping = if self.is_hermitian { HERMITIAN_DAMPING } else { DAMPING };
+        let strength = grid.strength(self.threshold, true)?;
+        let aggregates = Aggregates::new(&strength, |i| grid.is_dense(i))?;
+        let p = aggregates.smoothed(grid, &strength, damping)?;
+        let smooth = |grid: &Grid<'_, T>| aggregates.smoothed(grid, &grid.strength(self.threshold, true)?, damping);
+        let r = (!self.is_hermitian).then(|| upwind_restriction(grid, smooth)).transpose()?;
+        Ok(Coarse { r, ..Coarse::new(p, aggregates.roots) })
+    }
+}
+
+/// Aggregates alone. The coarse matrix has no more entries than the fine one.
+pub(super) struct PlainAggregation {
+    pub(super) threshold: f64,
+}
+
+impl<T: Scalar> Coarsener<T> for PlainAggregation {
+    fn coarsen(&self, grid: &Grid<'_, T>) -> Result<Coarse<T>> {
+        let aggregates = Aggregates::new(&grid.strength(self.threshold, true)?, |i| grid.is_dense(i))?;
+        Ok(Coarse::new(aggregates.plain()?, aggregates.roots))
+    }
+}
 
 /// Disjoint sets of strongly coupled unknowns.
 pub struct Aggregates {
@@ -78,12 +114,12 @@ impl Aggregates {
     /// The tentative interpolation: each unknown takes the value of its aggregate.
     pub fn plain<T: Scalar>(&self) -> Result<CsrMatrix<T>> {
         let shape = (self.of.len(), self.roots.len());
-        Rows::build(shape, |i, row| {
+        Compressed::build(shape, |i, row| {
             if self.of[i] != NONE {
                 row.add(self.of[i] as usize, T::one())
             }
         })?
-        .into_csr(shape.1)
+        .into_csr()
     }
 
     /// The tentative interpolation after a Jacobi step with the strong part of A. Weak entries are moved to the
@@ -95,7 +131,7 @@ impl Aggregates {
         damping: f64,
     ) -> Result<CsrMatrix<T>> {
         let shape = (self.of.len(), self.roots.len());
-        let rows = Rows::build(shape, |i, row| {
+        let rows = Compressed::build(shape, |i, row| {
             if self.of[i] == NONE {
                 return;
             }
@@ -119,7 +155,7 @@ impl Aggregates {
             }
             row.truncate(MOST, 0.0);
         });
-        rows?.into_csr(shape.1)
+        rows?.into_csr()
     }
 }
 

@@ -1,9 +1,9 @@
 //! The interpolations of classical multigrid that reach past a point's own neighbours.
 
 use super::aggregation::NONE;
-use super::rows::Rows;
+use linop_sparse::internal::{Accumulator, Compressed};
 use super::splitting::Splitting;
-use super::strength::{Grid, Strength};
+use crate::algebraic::strength::{Grid, Strength};
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
 
@@ -38,7 +38,7 @@ pub(crate) fn extended<T: Scalar>(
 ) -> Result<CsrMatrix<T>> {
     let (shape, number) = ((strength.len(), coarse.points.len()), |j: usize| coarse.number[j] as usize);
     let is_coarse = |j: usize| coarse.number[j] != NONE;
-    let rows = Rows::build(shape, |i, row| {
+    let rows = Compressed::build(shape, |i, row| {
         if is_coarse(i) {
             return row.add(number(i), T::one());
         }
@@ -76,7 +76,7 @@ pub(crate) fn extended<T: Scalar>(
         row.scale(grid.divisor(i, lumped));
         row.truncate(MOST, FRACTION);
     });
-    rows?.into_csr(shape.1)
+    rows?.into_csr()
 }
 
 /// Multipass interpolation (Stüben), for aggressive coarsening: points next to a coarse one take their values from
@@ -89,14 +89,14 @@ pub(crate) fn multipass<T: Scalar>(
     let shape = (strength.len(), coarse.points.len());
     // The pass in which each point is reached, and the rows of each pass.
     let mut reached = memory::collect(coarse.number.iter().map(|&number| if number == NONE { u8::MAX } else { 0 }))?;
-    let mut passes: Vec<Rows<u32, T>> = Vec::new();
+    let mut passes: Vec<Compressed<'_, T>> = Vec::new();
     let known =
-        |passes: &[Rows<u32, T>], pass: u8, j: usize, factor: T, row: &mut super::rows::Accumulator<T>| match pass {
+        |passes: &[Compressed<'_, T>], pass: u8, j: usize, factor: T, row: &mut Accumulator<T>| match pass {
             0 => row.add(coarse.number[j] as usize, factor),
             _ => row.add_row(factor, passes[usize::from(pass) - 1].row(j)),
         };
     for pass in 1..=PASSES {
-        let rows = Rows::build(shape, |i, row| {
+        let rows = Compressed::build(shape, |i, row| {
             if reached[i] < pass || !strength.of(i).any(|k| reached[k] < pass) {
                 return;
             }
@@ -121,10 +121,10 @@ pub(crate) fn multipass<T: Scalar>(
             break;
         }
     }
-    Rows::build(shape, |i, row| {
+    Compressed::build(shape, |i, row| {
         if reached[i] != u8::MAX {
             known(&passes, reached[i], i, T::one(), row)
         }
     })?
-    .into_csr(shape.1)
+    .into_csr()
 }

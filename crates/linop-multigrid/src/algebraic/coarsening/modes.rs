@@ -1,15 +1,13 @@
 //! Smoothed aggregation for a near null space of several vectors, such as the rigid motions of a body.
 
 use super::aggregation::{Aggregates, NONE};
-use super::rows::Rows;
-use super::strength::{Grid, Strength};
+use super::{Coarse, Coarsener, upwind_restriction};
+use crate::polynomial::largest_eigenvalue;
+use linop_sparse::internal::{Compressed, Nodes};
+use crate::algebraic::strength::{Grid, Strength};
 use linop_core::internal::parallel::{Shared, Split};
 use linop_core::internal::{check_finite, csr, kernels, memory};
 use linop_core::{CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
-
-/// Nodes are strongly coupled if their block's norm is at least this fraction of the greatest in its row. It is low
-/// because an aggregate must be large enough to pay for its several coarse unknowns.
-const THRESHOLD: f64 = 0.08;
 
 /// The translations and rotations of a body, one a column, for a matrix that has the D displacements of each point
 /// side by side. D is 1, 2 or 3.
@@ -38,33 +36,63 @@ pub fn rigid_body_modes<const D: usize>(points: &[[f64; D]]) -> Result<DMatrix<f
     Ok(modes)
 }
 
+/// Aggregates of nodes, each with a coarse unknown for each vector.
+pub(super) struct ModeAggregation<'m, T: Scalar> {
+    pub(super) modes: &'m Modes<T>,
+    /// Nodes are strongly coupled if their block's norm is at least this fraction of the greatest in its row.
+    pub(super) threshold: f64,
+    pub(super) is_hermitian: bool,
+    pub(super) is_smoothed: bool,
+}
+
+impl<T: Scalar> Coarsener<T> for ModeAggregation<'_, T> {
+    fn coarsen(&self, grid: &Grid<'_, T>) -> Result<Coarse<T>> {
+        let (tentative, modes) = self.modes.tentative(&self.modes.aggregate(grid, self.threshold)?)?;
+        if !self.is_smoothed {
+            return Ok(Coarse { p: tentative, r: None, points: Vec::new(), modes: Some(modes) });
+        }
+        let largest = largest_eigenvalue(grid.a, grid.a, grid.diagonal, self.is_hermitian)?;
+        let smooth = |grid: &Grid<'_, T>| smoothed(grid, &tentative, largest);
+        let r = (!self.is_hermitian).then(|| upwind_restriction(grid, smooth)).transpose()?;
+        Ok(Coarse { p: smooth(grid)?, r, points: Vec::new(), modes: Some(modes) })
+    }
+}
+
 /// The near null space on one level.
-pub(crate) struct Modes<T: Scalar> {
+pub(super) struct Modes<T: Scalar> {
     /// One vector a column.
     vectors: DMatrix<T>,
-    /// Where the unknowns of each node begin, and where the last end.
-    nodes: Vec<usize>,
+    /// The node of each unknown.
+    node_of: Vec<u32>,
+    /// The unknowns of each node.
+    nodes: Compressed<'static, ()>,
 }
 
 impl<T: Scalar> Modes<T> {
-    pub(crate) fn new(vectors: DMatrix<T>, block_size: usize) -> Result<Self> {
-        Ok(Self {
-            nodes: memory::collect((0..vectors.nrows() / block_size + 1).map(|node| node * block_size))?,
-            vectors,
-        })
+    pub(super) fn new(vectors: DMatrix<T>, nodes: Option<&Nodes>) -> Result<Self> {
+        let n = vectors.nrows();
+        match nodes {
+            Some(nodes) => {
+                let node_of = memory::collect(nodes.places().iter().map(|place| place / nodes.size() as u32))?;
+                Self::with_nodes(vectors, node_of, nodes.count())
+            }
+            None => Self::with_nodes(vectors, memory::collect(0..n as u32)?, n),
+        }
     }
 
-    fn unknowns(&self, node: usize) -> std::ops::Range<usize> {
-        self.nodes[node]..self.nodes[node + 1]
+    fn with_nodes(vectors: DMatrix<T>, node_of: Vec<u32>, count: usize) -> Result<Self> {
+        Ok(Self { vectors, nodes: Compressed::members(&node_of, count)?, node_of })
+    }
+
+    fn unknowns(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.nodes.row(node).0.iter().map(|&i| i as usize)
     }
 
     /// Aggregates of nodes, by the norms of the blocks of the matrix scaled to a unit diagonal.
-    fn aggregate(&self, grid: &Grid<'_, T>) -> Result<Aggregates> {
-        let count = self.nodes.len() - 1;
-        let mut node_of = memory::zeros::<u32>(grid.a.nrows())?;
-        (0..count).for_each(|node| node_of[self.unknowns(node)].fill(node as u32));
+    fn aggregate(&self, grid: &Grid<'_, T>, threshold: f64) -> Result<Aggregates> {
+        let (count, node_of) = (self.nodes.rows(), &self.node_of);
         let scales = memory::collect(grid.diagonal.iter().map(|d| 1.0 / d.magnitude().sqrt()))?;
-        let squares = Rows::<usize, f64>::build((count, count), |node, row| {
+        let squares = Compressed::<f64, usize>::build((count, count), |node, row| {
             for i in self.unknowns(node).filter(|&i| !grid.is_dense(i)) {
                 let (columns, values) = csr::row(grid.a, i);
                 for (&j, value) in
@@ -74,19 +102,18 @@ impl<T: Scalar> Modes<T> {
                 }
             }
         })?
-        .into_csr(count)?;
+        .into_csr()?;
         let mut strong = memory::with_capacity(squares.nnz())?;
         for row in squares.row_iter() {
             let most = row.values().iter().copied().fold(0.0, f64::max);
-            strong.extend(row.values().iter().map(|&square| square > THRESHOLD * THRESHOLD * most));
+            strong.extend(row.values().iter().map(|&square| square > 0.0 && square >= threshold * threshold * most));
         }
         Aggregates::new(&Strength::new(&squares, strong), |node| self.unknowns(node).any(|i| grid.is_dense(i)))
     }
 
     /// The tentative interpolation, which holds an orthonormal basis of the vectors on each aggregate, and the coarse
     /// vectors that it takes to the fine ones.
-    pub(crate) fn tentative(&self, grid: &Grid<'_, T>) -> Result<(CsrMatrix<T>, Self)> {
-        let aggregates = self.aggregate(grid)?;
+    fn tentative(&self, aggregates: &Aggregates) -> Result<(CsrMatrix<T>, Self)> {
         let (n, k, count) = (self.vectors.nrows(), self.vectors.ncols(), aggregates.roots.len());
         let mut members: Vec<Vec<usize>> = memory::filled(count, Vec::new())?;
         for (node, &aggregate) in aggregates.of.iter().enumerate().filter(|(_, aggregate)| **aggregate != NONE) {
@@ -118,16 +145,17 @@ impl<T: Scalar> Modes<T> {
             (0..k).for_each(|mode| vectors[(nodes[aggregate] + row, mode)] = r[(aggregate * k + row) * k + mode]);
         }
         let mut tentative = csr::Builder::new(n, n * k)?;
-        for (node, &aggregate) in aggregates.of.iter().enumerate() {
+        for (i, &node) in self.node_of.iter().enumerate() {
+            let aggregate = aggregates.of[node as usize];
             let columns =
                 if aggregate == NONE { 0..0 } else { nodes[aggregate as usize]..nodes[aggregate as usize + 1] };
-            for i in self.unknowns(node) {
-                let mut entries = columns.clone().zip(&q[i * k..]).filter(|(_, value)| !value.is_zero());
-                entries.try_for_each(|(j, &value)| tentative.push(j, value))?;
-                tentative.end_row();
-            }
+            let mut entries = columns.zip(&q[i * k..]).filter(|(_, value)| !value.is_zero());
+            entries.try_for_each(|(j, &value)| tentative.push(j, value))?;
+            tentative.end_row();
         }
-        Ok((tentative.finish(nodes[count])?, Self { vectors, nodes }))
+        let mut node_of = memory::zeros(nodes[count])?;
+        (0..count).for_each(|aggregate| node_of[nodes[aggregate]..nodes[aggregate + 1]].fill(aggregate as u32));
+        Ok((tentative.finish(nodes[count])?, Self::with_nodes(vectors, node_of, count)?))
     }
 }
 
@@ -152,13 +180,13 @@ fn orthonormalize<T: Scalar>(vectors: DMatrix<T>, r: &mut [T]) -> Vec<Vec<T>> {
 }
 
 /// (I − ωD⁻¹A) T, with the ω that suits the largest eigenvalue of D⁻¹A.
-pub(crate) fn smoothed<T: Scalar>(grid: &Grid<'_, T>, tentative: &CsrMatrix<T>, largest: f64) -> Result<CsrMatrix<T>> {
-    let rows = Rows::build((tentative.nrows(), tentative.ncols()), |i, row| {
+fn smoothed<T: Scalar>(grid: &Grid<'_, T>, tentative: &CsrMatrix<T>, largest: f64) -> Result<CsrMatrix<T>> {
+    let rows = Compressed::build((tentative.nrows(), tentative.ncols()), |i, row| {
         row.add_row(T::one(), csr::row(tentative, i));
         let (step, (columns, values)) = (T::lift(-4.0 / 3.0 / largest).over(grid.diagonal[i]), csr::row(grid.a, i));
         for (&j, &value) in columns.iter().zip(values).filter(|(j, _)| !grid.is_dense(i) && !grid.is_dense(**j)) {
             row.add_row(step * value, csr::row(tentative, j));
         }
     });
-    rows?.into_csr(tentative.ncols())
+    rows?.into_csr()
 }

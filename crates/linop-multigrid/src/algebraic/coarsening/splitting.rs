@@ -1,8 +1,8 @@
 //! Choosing the coarse points of classical multigrid: the first pass of Ruge and Stüben.
 
 use super::aggregation::NONE;
-use super::rows::Rows;
-use super::strength::Strength;
+use linop_sparse::internal::Compressed;
+use crate::algebraic::strength::Strength;
 use linop_core::Result;
 use linop_core::internal::memory;
 
@@ -23,7 +23,7 @@ impl Splitting {
             return Ok(first);
         }
         let count = first.points.len();
-        let paths = Rows::<u32, f32>::build((count, count), |c, row| {
+        let paths = Compressed::<f32>::build((count, count), |c, row| {
             let reach = strength.of(first.points[c] as usize).flat_map(|k| strength.of(k).chain([k]));
             reach
                 .map(|j| first.number[j])

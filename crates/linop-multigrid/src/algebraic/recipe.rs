@@ -1,0 +1,200 @@
+//! The one place where `Automatic` becomes a method.
+
+use super::coarsening::Basis;
+use super::hierarchy::{Hierarchy, Stage};
+use crate::Cycle;
+use super::options::{AmgOptions, Coarsening, Smoothing};
+use super::strength::Grid;
+use linop_core::internal::{check_finite, check_len, csr, memory};
+use linop_core::{Complex, CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
+use linop_sparse::internal::{Nodes, sample};
+use std::fmt;
+use std::sync::Arc;
+
+/// Up to this many entries the hierarchy stays in the cache, and the strongest coarsening is also the fastest.
+pub(super) const SMALL: usize = 300_000;
+/// The usual threshold of strength.
+const THRESHOLD: f64 = 0.25;
+/// The threshold with a near null space. It is low because an aggregate must pay for its several coarse unknowns.
+const MODES_THRESHOLD: f64 = 0.08;
+/// The degree of the Chebyshev smoother: with jumps or on an irregular mesh, degree 1 takes half as many steps again.
+pub(super) const DEGREE: usize = 2;
+/// From this mean length of a row on, its loop runs as fast in a sweep as in a product.
+const LONG_ROW: usize = 20;
+/// More cycles than this for one correction gain little.
+const MOST_CORRECTIONS: usize = 5;
+/// The rows that are looked at to tell what the components are.
+const SAMPLE: usize = 101;
+
+/// How one level is coarsened.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Method {
+    Aggregation,
+    /// Aggregation with no smoothing.
+    Plain,
+    Classical,
+    Aggressive,
+    Vertices(Basis),
+    /// The smoother alone must do.
+    None,
+}
+
+/// How one level is smoothed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Relaxation {
+    Jacobi(usize),
+    Chebyshev(usize),
+    /// A forward sweep before the correction, and a backward one after it.
+    GaussSeidel,
+    SymmetricGaussSeidel(usize),
+    Ilu(usize),
+}
+
+/// The settings for one matrix, with nothing left open.
+pub(super) struct Recipe {
+    finest: Method,
+    coarser: Method,
+    pub(super) threshold: f64,
+    pub(super) is_hermitian: bool,
+    pub(super) nodes: Option<Nodes>,
+    /// Whether the components share one interpolation and are smoothed together. If not, each is coarsened by itself.
+    pub(super) is_by_nodes: bool,
+    pub(super) modes: Option<Arc<DMatrix<Complex<f64>>>>,
+}
+
+impl Recipe {
+    pub(super) fn new<T: Scalar>(a: &CsrMatrix<T>, diagonal: &[T], is_hermitian: bool, options: &AmgOptions) -> Result<Self> {
+        let nodes = nodes(a, options.block_size)?;
+        if let Some(vectors) = &options.near_null_space {
+            check_len("a vector of the near null space", vectors.nrows(), a.nrows())?;
+            check_finite("the near null space", vectors.as_slice())?;
+            return Ok(Self {
+                finest: Method::Aggregation,
+                coarser: Method::Aggregation,
+                threshold: options.threshold.unwrap_or(MODES_THRESHOLD),
+                is_hermitian,
+                nodes,
+                is_by_nodes: false,
+                modes: Some(vectors.clone()),
+            });
+        }
+
+        let components = nodes.as_ref().map_or(Ok(Vec::new()), components)?;
+        let grid = Grid { a, diagonal, components: &components };
+        let basis = if options.coarsening == Coarsening::Automatic { Basis::of(&grid) } else { None };
+        let (finest, coarser) = match options.coarsening {
+            Coarsening::Automatic if a.nnz() <= SMALL => (Method::Classical, Method::Classical),
+            Coarsening::Automatic if is_hermitian => (Method::Aggregation, Method::Aggregation),
+            Coarsening::Automatic | Coarsening::Aggressive => (Method::Aggressive, Method::Classical),
+            Coarsening::Aggregation => (Method::Aggregation, Method::Aggregation),
+            Coarsening::Classical => (Method::Classical, Method::Classical),
+        };
+        let is_by_nodes = is_hermitian && nodes.as_ref().is_some_and(|nodes| is_elastic(&grid, nodes, basis));
+        Ok(Self {
+            finest: basis.map_or(finest, Method::Vertices),
+            coarser,
+            threshold: options.threshold.unwrap_or(THRESHOLD),
+            is_hermitian,
+            nodes,
+            is_by_nodes,
+            modes: None,
+        })
+    }
+
+    pub(super) fn method(&self, level: usize) -> Method {
+        if level == 0 { self.finest } else { self.coarser }
+    }
+}
+
+impl Relaxation {
+    pub(super) fn new<T: Scalar>(stage: &Stage<'_, T>, is_hermitian: bool, options: &AmgOptions) -> Self {
+        let a = &stage.a;
+        let long_row = std::env::var("LR").map_or(LONG_ROW, |v| v.parse().unwrap());
+        match options.smoother {
+            Smoothing::Automatic if a.nnz() <= SMALL || !is_hermitian => Self::SymmetricGaussSeidel(1),
+            Smoothing::Automatic if stage.blocks.is_some() || a.nnz() >= long_row * a.nrows() => Self::GaussSeidel,
+            Smoothing::Automatic => Self::Chebyshev(DEGREE),
+            Smoothing::Jacobi(steps) => Self::Jacobi(steps),
+            Smoothing::Chebyshev(degree) => Self::Chebyshev(degree),
+            Smoothing::GaussSeidel(sweeps) => Self::SymmetricGaussSeidel(sweeps),
+            Smoothing::Ilu(steps) => Self::Ilu(steps),
+        }
+    }
+}
+
+/// How many cycles on the second level make the correction of the first.
+///
+/// Translations alone are a poor coarse space for a body that bends. Below elements of high order, the levels are so
+/// cheap that several cycles there cost less than the steps that they save.
+pub(super) fn corrections<T: Scalar>(hierarchy: &Hierarchy<'_, T>, options: &AmgOptions) -> usize {
+    let [finest, second, ..] = &hierarchy.stages[..] else { return 1 };
+    let is_elastic = finest.blocks.is_some() && matches!(finest.method, Method::Vertices(_));
+    // The weights rest on a cycle whose eigenvalues are at most 1.
+    let is_safe = hierarchy.is_hermitian && options.smoother == Smoothing::Automatic && options.cycle == Cycle::V;
+    if let Ok(k) = std::env::var("K") { return k.parse().unwrap(); }
+    if is_elastic && is_safe { (finest.a.nnz() / (3 * second.a.nnz()).max(1)).clamp(1, MOST_CORRECTIONS) } else { 1 }
+}
+
+fn nodes<T: Scalar>(a: &CsrMatrix<T>, block_size: Option<usize>) -> Result<Option<Nodes>> {
+    let n = a.nrows();
+    match block_size {
+        None => Nodes::detect(a),
+        Some(1) => Ok(None),
+        Some(size) if size <= usize::from(u8::MAX) && size > 0 && n.is_multiple_of(size) => {
+            Nodes::side_by_side(n / size, size).map(Some)
+        }
+        Some(size) => {
+            let message = format!("the block size is {size}, and must be a divisor of the {n} rows from 1 to 255");
+            Err(Error::new(Reason::InvalidInput, message))
+        }
+    }
+}
+
+/// The component of each unknown.
+pub(super) fn components(nodes: &Nodes) -> Result<Vec<u8>> {
+    memory::collect(nodes.places().iter().map(|&place| (place % nodes.size() as u32) as u8))
+}
+
+/// Whether the components are like the displacements of a body: two or three, of one size, each diffusing, and coupled
+/// across the nodes. Species that react only within a node may each have coefficients of their own.
+fn is_elastic<T: Scalar>(grid: &Grid<'_, T>, nodes: &Nodes, basis: Option<Basis>) -> bool {
+    let node_of = |i: usize| nodes.places()[i] as usize / nodes.size();
+    let looks_elastic = |&i: &usize| {
+        let (columns, values) = csr::row(grid.a, i);
+        let (mut pull, mut across) = (0.0, 0.0);
+        for (&j, &value) in columns.iter().zip(values).filter(|(j, _)| node_of(**j) != node_of(i)) {
+            if grid.is_alike(i, j) { pull += grid.pull(i, value) } else { across += value.magnitude() }
+        }
+        let own = grid.diagonal[i].magnitude();
+        let is_of_one_size = nodes.members(node_of(i)).all(|(_, j)| grid.diagonal[j].magnitude() <= 8.0 * own);
+        is_of_one_size && across >= 0.1 * own && (basis.is_some() || pull >= 0.5 * own)
+    };
+    let rows = sample(grid.a.nrows(), SAMPLE);
+    matches!(nodes.size(), 2 | 3) && 4 * rows.clone().filter(looks_elastic).count() >= 3 * rows.count()
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Aggregation => "smoothed aggregation",
+            Self::Plain => "plain aggregation",
+            Self::Classical => "classical",
+            Self::Aggressive => "aggressive",
+            Self::Vertices(Basis::Nodal) => "vertices of a nodal basis",
+            Self::Vertices(Basis::Hierarchical) => "vertices of a hierarchical basis",
+            Self::None => "no coarsening",
+        })
+    }
+}
+
+impl fmt::Display for Relaxation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Jacobi(steps) => write!(f, "Jacobi({steps})"),
+            Self::Chebyshev(degree) => write!(f, "Chebyshev({degree})"),
+            Self::GaussSeidel => write!(f, "Gauss-Seidel"),
+            Self::SymmetricGaussSeidel(sweeps) => write!(f, "symmetric Gauss-Seidel({sweeps})"),
+            Self::Ilu(steps) => write!(f, "ILU({steps})"),
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! A smoother that needs the unknowns of each node side by side, for vectors in which they are not.
+
+use super::{Iterate, Smoother};
+use linop_core::internal::memory;
+use linop_core::{Result, Scalar};
+use linop_sparse::internal::Nodes;
+
+pub(super) struct Gathered<U> {
+    inner: Box<dyn Smoother<U>>,
+    /// Where each unknown is in the vectors below. A place that has none stays zero.
+    places: Vec<u32>,
+    b: Vec<U>,
+    x: Vec<U>,
+    spare: Vec<U>,
+}
+
+impl<U: Scalar> Gathered<U> {
+    pub(super) fn new(inner: Box<dyn Smoother<U>>, nodes: &Nodes) -> Result<Self> {
+        let zeros = || memory::zeros(nodes.count() * nodes.size());
+        Ok(Self { inner, places: memory::copy_of(nodes.places())?, b: zeros()?, x: zeros()?, spare: zeros()? })
+    }
+}
+
+fn gather<U: Scalar>(places: &[u32], from: &[U], to: &mut [U]) {
+    if places.len() < to.len() {
+        to.fill(U::zero());
+    }
+    places.iter().zip(from).for_each(|(&place, &value)| to[place as usize] = value);
+}
+
+fn restore<U: Scalar>(places: &[u32], from: &[U], to: &mut [U]) {
+    places.iter().zip(to).for_each(|(&place, to)| *to = from[place as usize]);
+}
+
+impl<U: Scalar> Smoother<U> for Gathered<U> {
+    fn before(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {
+        gather(&self.places, b, &mut self.b);
+        if !x.is_zero {
+            gather(&self.places, x.x, &mut self.x);
+        }
+        let mut own = Iterate::new(&mut *self.x, &mut *self.spare, std::mem::take(&mut x.is_zero));
+        self.inner.before(&self.b, &mut own)?;
+        restore(&self.places, own.x, x.x);
+        restore(&self.places, own.spare, x.spare);
+        Ok(())
+    }
+
+    /// b is still that of `before`.
+    fn after(&mut self, _: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {
+        gather(&self.places, x.x, &mut self.x);
+        let mut own = Iterate::new(&mut *self.x, &mut *self.spare, false);
+        self.inner.after(&self.b, &mut own)?;
+        restore(&self.places, own.x, x.x);
+        Ok(())
+    }
+}

@@ -1,0 +1,269 @@
+//! Gauss-Seidel sweeps over points or nodes, on threads.
+//!
+//! The two triangles are stored apart, in the order of the sweep. A row's product with the triangle that a sweep has
+//! already passed is kept, as the next sweep in the other direction needs just that. So each further sweep, and the
+//! residual, reads half the matrix; and so does a sweep from zero.
+
+mod groups;
+mod schedule;
+
+use super::{Iterate, Smoother, convert};
+use groups::{Coupling, Group, Numbers};
+use linop_core::internal::kernels::{self, Fma};
+use linop_core::internal::memory;
+use linop_core::internal::parallel::{Shared, Split, tasks};
+use linop_core::{CsrMatrix, Result, Scalar};
+use linop_sparse::internal::{Block, Compressed, Value};
+use schedule::Schedule;
+use std::array::from_fn;
+use std::ops::Range;
+
+/// From this mean length of a row on, its halves are padded to multiples of four.
+const PADDED_ROW: usize = 12;
+/// A pivot of a diagonal block is taken for zero below this many rounding errors.
+const ROUNDINGS: f64 = 16.0;
+
+/// The sweeps on each side of a correction.
+#[derive(Clone, Copy)]
+pub(super) enum Sweeps {
+    /// Forward before it, and backward after.
+    Single,
+    /// This many times forward and backward.
+    Symmetric(usize),
+}
+
+pub(super) fn by_points<T: Scalar, U: Scalar>(a: &CsrMatrix<T>, factor: f64, sweeps: Sweeps) -> Result<Box<dyn Smoother<U>>> {
+    let schedule = Schedule::new(a, 1)?;
+    let block = |&value: &T| Block([[convert(value, factor)]]);
+    Ok(if a.nnz() >= PADDED_ROW * a.nrows() {
+        Box::new(GaussSeidel::<U, Numbers<U, 4>, 1>::new(&a.into(), block, schedule, sweeps)?)
+    } else {
+        Box::new(GaussSeidel::<U, Numbers<U, 1>, 1>::new(&a.into(), block, schedule, sweeps)?)
+    })
+}
+
+/// `pattern` is any matrix with the pattern of the blocks.
+pub(super) fn by_blocks<T: Scalar, U: Scalar, const B: usize>(
+    a: &Compressed<'_, Block<T, B>, usize>,
+    pattern: &CsrMatrix<T>,
+    factor: f64,
+    sweeps: Sweeps,
+) -> Result<Box<dyn Smoother<U>>> {
+    assert!(a.offsets() == pattern.row_offsets());
+    let schedule = Schedule::new(pattern, B * B)?;
+    let block = |block: &Block<T, B>| block.map(|value| convert(value, factor));
+    Ok(Box::new(GaussSeidel::<U, Coupling<U, B>, B>::new(a, block, schedule, sweeps)?))
+}
+
+/// The entries on one side of the diagonal, by the position of their row in the sweep.
+struct Triangle<G> {
+    offsets: Vec<usize>,
+    groups: Vec<G>,
+}
+
+impl<G: Value> Triangle<G> {
+    fn new(lengths: impl ExactSizeIterator<Item = u32>) -> Result<Self> {
+        let mut offsets = memory::zeros(lengths.len() + 1)?;
+        lengths.enumerate().for_each(|(k, length)| offsets[k + 1] = offsets[k] + length as usize);
+        Ok(Self { groups: memory::zeros(offsets[offsets.len() - 1])?, offsets })
+    }
+
+    /// The product of row k. It is read in the direction of the sweep, so that memory streams and the newest x is last.
+    #[inline(always)]
+    fn product<U: Scalar, const B: usize, const FORWARD: bool>(&self, k: usize, x: impl Fn(u32) -> [U; B], fma: Fma) -> [U; B]
+    where
+        G: Group<U, B>,
+    {
+        let groups = self.groups[self.offsets[k]..self.offsets[k + 1]].iter();
+        if FORWARD { G::product(groups, x, fma) } else { G::product(groups.rev(), x, fma) }
+    }
+}
+
+/// Where a sweep gets a row's product with the unknowns that lie ahead.
+#[derive(Clone, Copy)]
+enum Ahead {
+    Zero,
+    Kept,
+    Computed,
+}
+
+struct GaussSeidel<U, G, const B: usize> {
+    schedule: Schedule,
+    sweeps: Sweeps,
+    /// The columns that come before the row in the sweep, and those that come after it.
+    triangles: [Triangle<G>; 2],
+    inverses: Vec<Block<U, B>>,
+    /// For each position: the product with the unknowns behind; after the last sweep, that with those ahead.
+    kept: Vec<[U; B]>,
+}
+
+impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
+    fn new<V: Value>(
+        a: &Compressed<'_, V, usize>,
+        block: impl Fn(&V) -> Block<U, B> + Sync,
+        schedule: Schedule,
+        sweeps: Sweeps,
+    ) -> Result<Self> {
+        let (n, order) = (a.rows(), &schedule.order);
+        let mut positions = memory::zeros::<u32>(n)?;
+        order.iter().zip(0..).for_each(|(&i, k)| positions[i as usize] = k);
+        let mut lengths = memory::zeros::<[u32; 2]>(n)?;
+        a.split().for_each_mut(&mut lengths, |at, lengths| {
+            for (k, lengths) in (at.start as u32..).zip(lengths) {
+                let columns = a.row(order[k as usize] as usize).0;
+                let count = |[before, after]: [u32; 2], &j: &usize| {
+                    [before + u32::from(positions[j] < k), after + u32::from(positions[j] > k)]
+                };
+                *lengths = columns.iter().fold([0, 0], count).map(|count| count.div_ceil(G::LEN as u32));
+            }
+        });
+        let mut lower = Triangle::<G>::new(lengths.iter().map(|lengths| lengths[0]))?;
+        let mut upper = Triangle::<G>::new(lengths.iter().map(|lengths| lengths[1]))?;
+        let mut inverses = memory::zeros(n)?;
+        let shared = [&mut lower, &mut upper].map(|triangle| (&triangle.offsets, Shared::new(&mut triangle.groups)));
+        a.split().for_each_mut(&mut inverses, |at, inverses| {
+            for (k, inverse) in at.zip(inverses) {
+                // SAFETY: the rows are disjoint, and each is visited once.
+                let mut sides = shared.map(|(offsets, groups)| Side::new(unsafe { groups.slice(offsets[k]..offsets[k + 1]) }));
+                let [before, after] = &mut sides;
+                let (columns, values) = a.row(order[k] as usize);
+                for (&j, value) in columns.iter().zip(values) {
+                    match (positions[j] as usize).cmp(&k) {
+                        std::cmp::Ordering::Less => before.push(j as u32, block(value)),
+                        std::cmp::Ordering::Greater => after.push(j as u32, block(value)),
+                        std::cmp::Ordering::Equal => *inverse = block(value).inverse(ROUNDINGS * U::EPS),
+                    }
+                }
+                before.pad();
+                after.pad();
+            }
+        });
+        Ok(Self { schedule, sweeps, triangles: [lower, upper], inverses, kept: memory::filled(n, [U::zero(); B])? })
+    }
+
+    fn sweep<const FORWARD: bool>(&mut self, b: &[U], x: &mut [U], ahead: Ahead, is_last: bool) {
+        let Self { schedule, triangles, inverses, kept, .. } = self;
+        let (b, x) = (b.as_chunks::<B>().0, x.as_chunks_mut::<B>().0);
+        assert_eq!(x.len(), kept.len());
+        let (x, kept) = (Shared::new(x), Shared::new(kept));
+        let (passed, coming) = (&triangles[usize::from(!FORWARD)], &triangles[usize::from(FORWARD)]);
+        let relax = |at: Range<usize>| {
+            // SAFETY: the stretches of a phase are disjoint.
+            let kept = unsafe { kept.slice(at.clone()) };
+            let (order, inverses) = (&schedule.order[at.clone()], &inverses[at.clone()]);
+            let x = x;
+            // SAFETY: a column is one of the square matrix's, and no other stretch of this phase writes it.
+            let read = |j: u32| unsafe { *x.as_ptr().add(j as usize) };
+            kernels::simd_fma(
+                #[inline(always)]
+                |fma| {
+                    for step in 0..order.len() {
+                        let k = if FORWARD { step } else { order.len() - 1 - step };
+                        let i = order[k] as usize;
+                        let old = match ahead {
+                            Ahead::Zero => [U::zero(); B],
+                            Ahead::Kept => kept[k],
+                            Ahead::Computed => coming.product::<U, B, FORWARD>(at.start + k, read, fma),
+                        };
+                        let new = passed.product::<U, B, FORWARD>(at.start + k, read, fma);
+                        let b = b[i];
+                        // SAFETY: i is a row of this stretch, which no other stretch of this phase reads or writes.
+                        unsafe { *x.as_ptr().add(i) = inverses[k].times(from_fn(|c| b[c] - old[c] - new[c])) };
+                        kept[k] = if is_last { old } else { new };
+                    }
+                },
+            )
+        };
+        for step in 0..schedule.phases.len() {
+            let phase = &schedule.phases[if FORWARD { step } else { schedule.phases.len() - 1 - step }];
+            tasks(phase.len(), &|stretch| relax(phase[stretch].clone()));
+        }
+    }
+
+    fn symmetric_sweeps(&mut self, count: usize, b: &[U], x: &mut [U], first: Ahead) {
+        for pair in 0..count {
+            self.sweep::<true>(b, x, if pair == 0 { first } else { Ahead::Kept }, false);
+            self.sweep::<false>(b, x, Ahead::Kept, pair + 1 == count);
+        }
+    }
+
+    /// Each row held when it was relaxed, so its residual comes from what has changed in the triangle ahead since.
+    fn residual(&self, coming: &Triangle<G>, x: &[U], r: &mut [U]) {
+        let (x, r, n) = (x.as_chunks::<B>().0, r.as_chunks_mut::<B>().0, self.kept.len());
+        assert!(x.len() == n && r.len() == n);
+        let r = Shared::new(r);
+        Split::new(n, (coming.groups.len() / n.max(1) + 2) * size_of::<G>()).for_each(|at| {
+            // SAFETY: a column is one of the square matrix's.
+            let read = |j: u32| unsafe { *x.get_unchecked(j as usize) };
+            kernels::simd_fma(
+                #[inline(always)]
+                |fma| {
+                    for ((k, &i), old) in at.clone().zip(&self.schedule.order[at.clone()]).zip(&self.kept[at]) {
+                        let new = coming.product::<U, B, true>(k, read, fma);
+                        // SAFETY: the order holds each row once.
+                        unsafe { *r.as_ptr().add(i as usize) = from_fn(|c| old[c] - new[c]) };
+                    }
+                },
+            )
+        });
+    }
+}
+
+/// One row of a triangle, being filled.
+struct Side<'g, G> {
+    groups: &'g mut [G],
+    len: usize,
+    last: u32,
+}
+
+impl<'g, G> Side<'g, G> {
+    fn new(groups: &'g mut [G]) -> Self {
+        Self { groups, len: 0, last: 0 }
+    }
+
+    #[inline(always)]
+    fn push<U: Scalar, const B: usize>(&mut self, column: u32, value: Block<U, B>)
+    where
+        G: Group<U, B>,
+    {
+        self.groups[self.len / G::LEN].set(self.len % G::LEN, column, value);
+        self.len += 1;
+        self.last = column;
+    }
+
+    /// Padding repeats the last column: any other might be written by another thread, or not be a number yet.
+    #[inline(always)]
+    fn pad<U: Scalar, const B: usize>(&mut self)
+    where
+        G: Group<U, B>,
+    {
+        while !self.len.is_multiple_of(G::LEN) {
+            self.push(self.last, Block([[U::zero(); B]; B]));
+        }
+    }
+}
+
+impl<U: Scalar, G: Group<U, B>, const B: usize> Smoother<U> for GaussSeidel<U, G, B> {
+    fn before(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {
+        let first = if std::mem::take(&mut x.is_zero) { Ahead::Zero } else { Ahead::Computed };
+        match self.sweeps {
+            Sweeps::Single => {
+                self.sweep::<true>(b, x.x, first, true);
+                self.residual(&self.triangles[1], x.x, x.spare);
+            }
+            Sweeps::Symmetric(count) => {
+                self.symmetric_sweeps(count, b, x.x, first);
+                self.residual(&self.triangles[0], x.x, x.spare);
+            }
+        }
+        Ok(())
+    }
+
+    fn after(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {
+        match self.sweeps {
+            Sweeps::Single => self.sweep::<false>(b, x.x, Ahead::Computed, true),
+            Sweeps::Symmetric(count) => self.symmetric_sweeps(count, b, x.x, Ahead::Computed),
+        }
+        Ok(())
+    }
+}

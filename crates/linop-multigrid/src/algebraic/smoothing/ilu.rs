@@ -1,0 +1,42 @@
+//! Steps with an incomplete factorisation.
+
+use super::{Iterate, Smoother, convert, residual};
+use linop_core::internal::csr;
+use linop_core::{CsrMatrix, LinearOperator, Preconditioner, Result, Scalar, Space};
+use linop_precond::Ilu0;
+use linop_sparse::Packed;
+
+pub(super) struct Ilu<U: Scalar> {
+    a: Packed<U>,
+    m: Ilu0<U>,
+    steps: usize,
+    z: Vec<U>,
+}
+
+impl<U: Scalar> Ilu<U> {
+    pub(super) fn new<T: Scalar>(matrix: &CsrMatrix<T>, factor: f64, steps: usize) -> Result<Self> {
+        let a = Packed::converted(matrix, factor)?;
+        let m = Ilu0::new(&csr::map(matrix, |value| convert::<T, U>(value, factor))?)?;
+        Ok(Self { z: a.domain().zeros()?, a, m, steps })
+    }
+}
+
+impl<U: Scalar> Smoother<U> for Ilu<U> {
+    fn before(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {
+        self.after(b, x)?;
+        residual(&self.a, b, x)
+    }
+
+    fn after(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {
+        for _ in 0..self.steps {
+            if std::mem::take(&mut x.is_zero) {
+                self.m.apply(b, x.x)?;
+                continue;
+            }
+            residual(&self.a, b, x)?;
+            self.m.apply(x.spare, &mut self.z)?;
+            self.a.domain().axpy(U::one(), &self.z, x.x);
+        }
+        Ok(())
+    }
+}

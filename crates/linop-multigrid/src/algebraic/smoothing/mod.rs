@@ -1,0 +1,71 @@
+//! The smoothers on the host, one a file.
+
+mod gauss_seidel;
+mod gathered;
+mod ilu;
+mod polynomial;
+
+use super::blocks::{Blocks, Rows};
+use super::hierarchy::Stage;
+use super::recipe::Relaxation;
+use crate::cycle::Iterate;
+use crate::polynomial::chebyshev;
+use gathered::Gathered;
+use gauss_seidel::Sweeps;
+use ilu::Ilu;
+use linop_core::internal::kernels;
+use linop_core::{Result, Scalar};
+use linop_sparse::Packed;
+use polynomial::Polynomial;
+
+/// What damps the rough part of the error on one level. It holds the level's matrix, in the form that suits it.
+pub(super) trait Smoother<U>: Send + Sync {
+    /// Smooths x, and leaves b − Ax in the spare vector.
+    fn before(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()>;
+
+    /// Smooths x again, so that the two make a Hermitian cycle for a Hermitian matrix.
+    fn after(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()>;
+}
+
+/// The smoother for `factor` times the stage's matrix.
+pub(super) fn build<T: Scalar, U: Scalar>(
+    relaxation: Relaxation,
+    stage: &Stage<'_, T>,
+    factor: f64,
+    is_hermitian: bool,
+) -> Result<Box<dyn Smoother<U>>> {
+    let polynomial = |weights: &[f64]| Polynomial::new(stage, factor, is_hermitian, weights);
+    Ok(match relaxation {
+        Relaxation::Jacobi(steps) => Box::new(polynomial(&chebyshev(1, 1.0).repeat(steps))?),
+        Relaxation::Chebyshev(degree) => Box::new(polynomial(&chebyshev(degree, 1.0))?),
+        Relaxation::GaussSeidel => sweeper(stage, factor, Sweeps::Single)?,
+        Relaxation::SymmetricGaussSeidel(count) => sweeper(stage, factor, Sweeps::Symmetric(count))?,
+        Relaxation::Ilu(steps) => Box::new(Ilu::new(&stage.a, factor, steps)?),
+    })
+}
+
+fn sweeper<T: Scalar, U: Scalar>(stage: &Stage<'_, T>, factor: f64, sweeps: Sweeps) -> Result<Box<dyn Smoother<U>>> {
+    let Some(Blocks { nodes, rows, traces, .. }) = &stage.blocks else {
+        return gauss_seidel::by_points(&stage.a, factor, sweeps);
+    };
+    let smoother = match rows {
+        Rows::Plane(rows) => gauss_seidel::by_blocks(rows, traces, factor, sweeps)?,
+        Rows::Solid(rows) => gauss_seidel::by_blocks(rows, traces, factor, sweeps)?,
+    };
+    Ok(if nodes.is_side_by_side() { smoother } else { Box::new(Gathered::new(smoother, nodes)?) })
+}
+
+/// `factor` times a value, in another precision.
+#[inline(always)]
+fn convert<T: Scalar, U: Scalar>(value: T, factor: f64) -> U {
+    U::from_parts(value.re() * factor, value.im() * factor)
+}
+
+/// Leaves b − Ax in the spare vector.
+fn residual<U: Scalar>(a: &Packed<U>, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {
+    let subtract = |at: std::ops::Range<usize>, y: &mut [U]| {
+        kernels::combine([U::one()], [&b[at]], -U::one(), y);
+        U::zero()
+    };
+    a.apply_then(x.x, x.spare, subtract).map(drop)
+}
