@@ -93,7 +93,7 @@ impl<T: Scalar> Amg<T> {
         let methods = hierarchy.stages.iter().map(|stage| format!("{}; {}", stage.coarsening(), relaxation(stage)));
         let summary = hierarchy.summary.clone().with_methods(methods);
         let nodes = hierarchy.stages.first().and_then(|stage| stage.blocks.as_ref()).map(|blocks| blocks.nodes.clone());
-        let store = match single_precision_factor(&hierarchy).filter(|_| !options.full_precision) {
+        let store = match single_precision_factor(&hierarchy, &options) {
             Some(factor) => Store::Single {
                 levels: levels(hierarchy, factor, &options)?,
                 factor,
@@ -121,13 +121,14 @@ fn levels<T: Scalar, U: Scalar>(from: Hierarchy<'_, T>, factor: f64, options: &A
 }
 
 /// The factor that brings the matrices into the middle of single precision's range, if that will hold them and pay.
-fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<'_, T>) -> Option<f64> {
-    // Only CG is indifferent to the slight nonlinearity that rounding gives the cycle; GMRES would have to restart.
-    let pays = T::EPS < T::Single::EPS && hierarchy.is_hermitian && hierarchy.summary.levels()[0].1 > recipe::SMALL;
+fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<'_, T>, options: &AmgOptions) -> Option<f64> {
+    // CG is indifferent to the slight nonlinearity that rounding gives the cycle; GMRES would have to restart.
+    let is_allowed = !options.full_precision && (hierarchy.is_hermitian || options.is_flexible);
+    let pays = T::EPS < T::Single::EPS && hierarchy.summary.levels()[0].1 > recipe::SMALL;
     let sizes = hierarchy.stages.iter().flat_map(|stage| &stage.diagonal).map(|d| d.re().abs());
     let (least, most) = sizes.fold((f64::INFINITY, 0.0f64), |(least, most), size| (least.min(size), most.max(size)));
     let fits = most > 0.0 && most / least <= SINGLE_RANGE && hierarchy.condition <= SINGLE_CONDITION;
-    (pays && fits).then(|| 1.0 / power_of_two::<T>(least.sqrt() * most.sqrt()))
+    (is_allowed && pays && fits).then(|| 1.0 / power_of_two::<T>(least.sqrt() * most.sqrt()))
 }
 
 impl<T: Scalar> std::fmt::Debug for Amg<T> {

@@ -85,6 +85,7 @@ pub struct AmgOptions {
     pub(crate) full_precision: bool,
     /// What the caller has already found out about the first matrix.
     pub(crate) is_hermitian: Option<bool>,
+    pub(crate) is_flexible: bool,
 }
 
 /// More steps than this on each level cannot be meant, and would not end.
@@ -147,6 +148,14 @@ impl AmgOptions {
     #[must_use]
     pub fn known_hermitian(self, is_hermitian: Option<bool>) -> Self {
         Self { is_hermitian, ..self }
+    }
+
+    /// Promises a method that bears a preconditioner's rounding, as flexible GMRES and BiCGSTAB do and GMRES does not.
+    /// The levels of a matrix that is not Hermitian may then be stored in single precision too.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn flexible(self, is_flexible: bool) -> Self {
+        Self { is_flexible, ..self }
     }
 
     /// The cycle, and the weights of the Jacobi steps of a smoother that needs only products.

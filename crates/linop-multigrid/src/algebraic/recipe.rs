@@ -102,6 +102,7 @@ impl Recipe {
     }
 
     pub(super) fn method(&self, level: usize) -> Method {
+        if level == 1 && std::env::var("AG2").is_ok() { return Method::Aggressive; }
         if level == 0 { self.finest } else { self.coarser }
     }
 }
@@ -111,6 +112,7 @@ impl Relaxation {
         let a = &stage.a;
         let long_row = std::env::var("LR").map_or(LONG_ROW, |v| v.parse().unwrap());
         match options.smoother {
+            _ if std::env::var("SG").is_ok_and(|v| a.nnz() >= v.parse::<usize>().unwrap() * a.nrows()) => Self::GaussSeidel,
             Smoothing::Automatic if a.nnz() <= SMALL || !is_hermitian => Self::SymmetricGaussSeidel(1),
             Smoothing::Automatic if stage.blocks.is_some() || a.nnz() >= long_row * a.nrows() => Self::GaussSeidel,
             Smoothing::Automatic => Self::Chebyshev(DEGREE),

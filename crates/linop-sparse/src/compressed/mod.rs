@@ -68,9 +68,26 @@ impl<'a, V: Value> From<&'a CsrMatrix<V>> for Compressed<'a, V, usize> {
 }
 
 impl Compressed<'_, ()> {
+    /// The graph with these rows, on one thread. Panics if a column is not below `cols`.
+    pub fn graph(cols: usize, rows: impl ExactSizeIterator<Item: Iterator<Item = usize>>) -> Result<Self> {
+        let mut offsets = memory::with_capacity(rows.len() + 1)?;
+        let mut columns = memory::with_capacity(rows.len())?;
+        offsets.push(0);
+        for row in rows {
+            for j in row {
+                assert!(j < cols);
+                memory::reserve(&mut columns, 1)?;
+                columns.push(j as u32);
+            }
+            offsets.push(columns.len());
+        }
+        let values = vec![(); columns.len()];
+        Ok(Self::from_arrays(cols, offsets, columns, values))
+    }
+
     /// The members of each of `count` sets, by rising number, from the set that each belongs to.
     pub fn members(set_of: &[u32], count: usize) -> Result<Compressed<'static, ()>> {
-        Compressed::<()>::build((set_of.len(), count), |i, row| *row.entry(set_of[i] as usize) = ())?.transpose()
+        Self::graph(count, set_of.iter().map(|&set| std::iter::once(set as usize)))?.transpose()
     }
 }
 
@@ -114,6 +131,12 @@ impl<V: Value, I: Index> Compressed<'_, V, I> {
     pub fn row(&self, i: usize) -> (&[I], &[V]) {
         let at = self.offsets[i]..self.offsets[i + 1];
         (&self.columns[at.clone()], &self.values[at])
+    }
+
+    /// The columns of row `i`.
+    #[inline(always)]
+    pub fn columns_of(&self, i: usize) -> impl Iterator<Item = usize> + Clone {
+        self.columns[self.offsets[i]..self.offsets[i + 1]].iter().map(|j| j.get())
     }
 
     /// Splits a pass over the rows.

@@ -33,11 +33,13 @@ impl Numbering {
         })
     }
 
-    pub(super) fn node(self, i: usize) -> usize {
-        match self {
-            Self::ByNode { size, .. } => i / size,
-            Self::ByComponent { count, .. } => i % count,
-        }
+    /// The unknowns in the node of i.
+    pub(super) fn mates(self, i: usize) -> impl Iterator<Item = usize> {
+        let (Self::ByNode { count, size } | Self::ByComponent { count, size }) = self;
+        (0..size).map(move |component| match self {
+            Self::ByNode { .. } => i / size * size + component,
+            Self::ByComponent { .. } => component * count + i % count,
+        })
     }
 
     pub(super) fn nodes(self) -> Result<Nodes> {

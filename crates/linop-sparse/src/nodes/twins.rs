@@ -14,7 +14,7 @@ const SAMPLE: usize = 51;
 /// A longer row is a constraint, and no part of a mesh.
 const LONGEST: usize = 4096;
 /// Rows that have lost a few zeros still count as twins if at most one entry in this many differs.
-const NEARLY: usize = 16;
+const NEARLY: usize = 8;
 /// A regular numbering may disagree with one class in this many, which dropped zeros can have put together wrongly.
 const STRAYS: usize = 2000;
 
@@ -32,8 +32,11 @@ pub(super) fn node_size<T>(a: &CsrMatrix<T>) -> Option<usize> {
     for i in sample(a.nrows(), SAMPLE).filter(|&i| len(i) <= LONGEST) {
         let neighbors = pattern(a, i).iter().copied().filter(|&j| len(j) <= LONGEST);
         let own = pattern(a, neighbors.max_by_key(|&j| len(j)).unwrap_or(i));
-        let twins = own.iter().filter(|&&j| pattern(a, j) == own).count();
-        if twins <= LARGEST && twins < own.len() {
+        let twins: Vec<_> = own.iter().map(|&j| pattern(a, j)).filter(|row| nearly_equal(row, own)).take(LARGEST + 1).collect();
+        // In a wide band each row nearly equals the next, but not the one after that.
+        let is_class = twins.iter().all(|row| differ_in_at_most(own.len() / (2 * NEARLY), row, twins[0]));
+        let twins = twins.len();
+        if is_class && twins <= LARGEST && twins < own.len() {
             votes[twins] += 1;
         }
     }
@@ -44,7 +47,11 @@ pub(super) fn nodes<T: Scalar>(a: &CsrMatrix<T>, size: usize) -> Result<Nodes> {
     let classes = classes(a, size)?;
     let members = || (0..classes.rows()).map(|class| classes.row(class).0);
     for numbering in Numbering::all(a.nrows(), size) {
-        let is_torn = |class: &&[u32]| class.iter().any(|&i| numbering.node(i as usize) != numbering.node(class[0] as usize));
+        let is_torn = |class: &&[u32]| {
+            let first = class[0] as usize;
+            let own = pattern(a, first);
+            !numbering.mates(first).all(|j| class.contains(&(j as u32)) || differ_in_at_most(own.len() / 3, pattern(a, j), own))
+        };
         if members().filter(|class| class.len() == size).filter(is_torn).count() <= classes.rows() / STRAYS {
             return numbering.nodes();
         }
@@ -114,7 +121,10 @@ fn classes<T: Sync>(a: &CsrMatrix<T>, size: usize) -> Result<Classes> {
 }
 
 fn nearly_equal(first: &[usize], second: &[usize]) -> bool {
-    let allowed = first.len().min(LONGEST) / NEARLY;
+    differ_in_at_most(first.len().min(LONGEST) / NEARLY, first, second)
+}
+
+fn differ_in_at_most(allowed: usize, first: &[usize], second: &[usize]) -> bool {
     let lacks = |row: &[usize], other: &[usize]| {
         other.iter().filter(|j| row.binary_search(j).is_err()).take(allowed + 1).count()
     };

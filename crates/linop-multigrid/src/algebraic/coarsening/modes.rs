@@ -85,7 +85,7 @@ impl<T: Scalar> Modes<T> {
     }
 
     fn unknowns(&self, node: usize) -> impl Iterator<Item = usize> {
-        self.nodes.row(node).0.iter().map(|&i| i as usize)
+        self.nodes.columns_of(node)
     }
 
     /// Aggregates of nodes, by the norms of the blocks of the matrix scaled to a unit diagonal.

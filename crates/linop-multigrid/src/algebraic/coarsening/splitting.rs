@@ -1,10 +1,19 @@
 //! Choosing the coarse points of classical multigrid: the first pass of Ruge and Stüben.
 
 use super::aggregation::NONE;
-use linop_sparse::internal::Compressed;
+use linop_sparse::internal::{Compressed, sample};
 use crate::algebraic::strength::Strength;
 use linop_core::Result;
 use linop_core::internal::memory;
+use linop_core::internal::parallel::{Shared, share_start, tasks};
+use std::ops::Range;
+use std::sync::OnceLock;
+
+/// The points that repay a part of their own. The parts grow as the square root of the points over this.
+const GRAIN: usize = 4000;
+/// The points whose dependencies are looked at, and the share of those that may cross from one part to another.
+const SAMPLE: usize = 400;
+const CROSSING: f64 = 0.04;
 
 /// The points that go on to the next level.
 pub(crate) struct Splitting {
@@ -23,14 +32,14 @@ impl Splitting {
             return Ok(first);
         }
         let count = first.points.len();
-        let paths = Compressed::<f32>::build((count, count), |c, row| {
+        let paths = Compressed::<()>::build((count, count), |c, row| {
             let reach = strength.of(first.points[c] as usize).flat_map(|k| strength.of(k).chain([k]));
             reach
                 .map(|j| first.number[j])
                 .filter(|&d| d != NONE && d as usize != c)
-                .for_each(|d| row.add(d as usize, 1.0));
+                .for_each(|d| *row.entry(d as usize) = ());
         })?;
-        let second = choose(count, |c| paths.row(c).0.iter().map(|&d| d as usize))?;
+        let second = choose(count, |c| paths.columns_of(c))?;
         let mut chosen = memory::zeros(n)?;
         (0..count).for_each(|c| chosen[first.points[c] as usize] = second[c] || paths.row(c).0.is_empty());
         Self::of(n, &chosen, is_kept)
@@ -81,45 +90,69 @@ impl Queues {
     }
 }
 
+/// Chooses the coarse points in parts, on threads. The parts go by size, and do not see each other: that costs a few
+/// more coarse points along the seams, so a scattered numbering is left whole.
+fn choose<I: Iterator<Item = usize>>(n: usize, depends_on: impl Fn(usize) -> I + Sync) -> Result<Vec<bool>> {
+    let links: Vec<_> = sample(n, SAMPLE).flat_map(|i| depends_on(i).take(SAMPLE).map(move |j| (i, j))).collect();
+    let crossing = |parts: usize| links.iter().filter(|(i, j)| i / n.div_ceil(parts) != j / n.div_ceil(parts)).count();
+    let mut parts = 1 << (n / GRAIN).isqrt().max(1).ilog2();
+    while parts > 1 && crossing(parts) as f64 > CROSSING * links.len() as f64 {
+        parts /= 2;
+    }
+    let mut coarse = memory::zeros(n)?;
+    let shared = Shared::new(&mut coarse);
+    let failure = OnceLock::new();
+    tasks(parts, &|part| {
+        let at = share_start(n, part, parts)..share_start(n, part + 1, parts);
+        // SAFETY: the parts are disjoint.
+        if let Err(error) = choose_within(at.clone(), &depends_on, unsafe { shared.slice(at) }) {
+            failure.get_or_init(|| error);
+        }
+    });
+    failure.into_inner().map_or(Ok(coarse), Err)
+}
+
 /// Again and again, the point that most others depend on becomes coarse, and those become fine. A fine dependant
 /// counts twice.
-fn choose<I: Iterator<Item = usize>>(n: usize, depends_on: impl Fn(usize) -> I) -> Result<Vec<bool>> {
-    let mut offsets = memory::zeros::<usize>(n + 2)?;
-    (0..n).flat_map(&depends_on).for_each(|j| offsets[j + 2] += 1);
-    let most = offsets.iter().copied().max().unwrap_or(0);
-    (1..n + 2).for_each(|j| offsets[j] += offsets[j - 1]);
-    let mut dependants = memory::zeros::<u32>(offsets[n + 1])?;
-    for i in 0..n {
-        for j in depends_on(i) {
-            dependants[offsets[j + 1]] = i as u32;
-            offsets[j + 1] += 1;
-        }
-    }
+fn choose_within<I: Iterator<Item = usize>>(
+    at: Range<usize>,
+    depends_on: impl Fn(usize) -> I,
+    coarse: &mut [bool],
+) -> Result<()> {
+    let n = at.len();
+    let inside = |i: usize| depends_on(i).filter(|j| at.contains(j)).map(|j| j - at.start);
+    let sources = Compressed::graph(n, at.clone().map(inside))?;
+    let dependants = sources.transpose()?;
+    let most = (0..n).map(|i| dependants.row(i).0.len()).max().unwrap_or(0);
 
     // Weights begin at 1, so that a point that none depend on still becomes coarse if nothing else serves it.
     let links = memory::collect((0..n + 2 * most + 2).map(|place| [place as u32; 2]))?;
-    let (mut queues, mut coarse) = (Queues { n, links, weights: memory::zeros(n)?, top: 0 }, memory::zeros(n)?);
-    for i in (0..n).filter(|&i| depends_on(i).next().is_some() || offsets[i + 1] > offsets[i]) {
-        queues.set(i, (offsets[i + 1] - offsets[i]) as u32 + 1);
+    let mut queues = Queues { n, links, weights: memory::zeros(n)?, top: 0 };
+    for i in 0..n {
+        let count = dependants.row(i).0.len() as u32;
+        if count > 0 || depends_on(at.start + i).next().is_some() {
+            queues.set(i, count + 1);
+        }
     }
     while let Some(i) = queues.first() {
         queues.set(i, 0);
         coarse[i] = true;
-        for &j in &dependants[offsets[i]..offsets[i + 1]] {
-            if queues.weights[j as usize] > 0 {
-                queues.set(j as usize, 0);
-                for k in depends_on(j as usize) {
-                    if queues.weights[k] > 0 {
-                        queues.set(k, queues.weights[k] + 1);
-                    }
+        for j in dependants.columns_of(i) {
+            if queues.weights[j] == 0 {
+                continue;
+            }
+            queues.set(j, 0);
+            for k in sources.columns_of(j) {
+                if queues.weights[k] > 0 {
+                    queues.set(k, queues.weights[k] + 1);
                 }
             }
         }
-        for j in depends_on(i) {
+        for j in sources.columns_of(i) {
             if queues.weights[j] > 1 {
                 queues.set(j, queues.weights[j] - 1);
             }
         }
     }
-    Ok(coarse)
+    Ok(())
 }

@@ -11,14 +11,16 @@ use linop_sparse::internal::{Compressed, sample};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The rows that are looked at to tell the basis.
-const SAMPLE: usize = 101;
+const SAMPLE: usize = 61;
+const VERTEX_SAMPLE: usize = 15;
 /// A cover may lack one entry in this many, since zeros may have been dropped from it.
 const LACKING: usize = 12;
-const LACKING_IF_PULLED: usize = 4;
 /// The shortest row of an element of high order: that of a quadratic triangle.
 const SHORTEST: usize = 6;
-/// A row's sum has cancelled if it is this small beside the diagonal.
+/// A row's sum has cancelled if it is this small beside its terms.
 const CANCELLED: f64 = 0.02;
+/// An end pulls at a midpoint with about a tenth of its diagonal. Less than this may be a cancelled sum.
+const CLEAR_PULL: f32 = 0.005;
 /// The most sweeps that look for hidden vertices, and the change in a sweep at which they have been found.
 const SWEEPS: usize = 60;
 const SETTLED: f64 = 2e-3;
@@ -35,33 +37,32 @@ pub(crate) enum Basis {
 impl Basis {
     /// The basis, if the matrix seems to come from elements of high order.
     pub(crate) fn of<T: Scalar>(grid: &Grid<'_, T>) -> Option<Self> {
-        let (mut rows, mut covered, mut midpoints, mut mixed_signs) = (0, 0, 0, 0);
-        let candidates = sample(grid.a.nrows(), SAMPLE).filter(|&i| grid.len(i) > 1 && !grid.is_dense(i));
-        for i in candidates.clone() {
-            rows += 1;
-            covered += usize::from(grid.len(i) >= SHORTEST && grid.covers_of(i).next().is_some());
-            mixed_signs += usize::from(grid.alike(i).any(|(j, value)| j != i && grid.pull(i, value) < 0.0));
-        }
+        let is_usable = |&i: &usize| grid.len(i) > 1 && !grid.is_dense(i);
+        let rows: Vec<_> = sample(grid.a.nrows(), SAMPLE).filter(is_usable).collect();
         // In a graph, too, a hub covers its neighbours; but all its entries pull.
-        if 2 * covered <= rows || 2 * mixed_signs <= rows {
+        let has_both_signs = |&&i: &&usize| grid.alike(i).any(|(j, value)| j != i && grid.pull(i, value) < 0.0);
+        if 2 * rows.iter().filter(has_both_signs).count() <= rows.len() {
             return None;
         }
-        // What the rows make of a vector of ones, and of one that is zero where a row is covered.
-        let mut imbalances = [Vec::new(), Vec::new()];
-        for i in candidates {
-            let vertices: Vec<_> = grid.alike(i).map(|(j, _)| j).filter(|&j| grid.covers_of(j).next().is_none()).collect();
-            imbalances[0].push(grid.imbalance(i, |_| true));
-            imbalances[1].push(if vertices.is_empty() { 1.0 } else { grid.imbalance(i, |j| vertices.contains(&j)) });
-            let ends = grid.covers_of(i).filter(|(v, value)| grid.pull(i, *value) > 0.0 && vertices.contains(v));
-            midpoints += usize::from(ends.count() == 2);
+        let longest_cover = |i: usize| grid.covers_of(i).map(|(v, _)| v).max_by_key(|&v| grid.len(v));
+        let long_enough = rows.iter().filter(|&&i| grid.len(i) >= SHORTEST);
+        let covered: Vec<_> = long_enough.filter_map(|&i| Some((i, longest_cover(i)?))).collect();
+        if 2 * covered.len() <= rows.len() {
+            return None;
         }
-        // Rows near the boundary cancel in neither, so the lower quartile decides.
-        let [nodal, hierarchical] = imbalances.map(|mut all| *all.select_nth_unstable_by(rows / 4, f64::total_cmp).1);
-        if std::env::var("DBG").is_ok() { eprintln!("rows {rows} cov {covered} mid {midpoints} nodal {nodal} hier {hierarchical}"); }
-        if hierarchical < nodal {
+
+        // Among themselves, the vertices of a hierarchical basis have the matrix of linear elements, whose rows cancel.
+        let is_vertex = |j: usize| grid.covers_of(j).next().is_none();
+        let vertices = &covered[..covered.len().min(VERTEX_SAMPLE)];
+        if 2 * vertices.iter().filter(|&&(_, v)| grid.imbalance(v, is_vertex) < 0.5).count() > vertices.len() {
             return Some(Self::Hierarchical);
         }
-        (std::env::var("NONODAL").is_err()).then_some(Self::Nodal)
+        // With other nodes than midpoints the weights would be wrong, and aggregation does better.
+        let is_midpoint = |&&(i, _): &&(usize, usize)| {
+            let ends = grid.covers_of(i).filter(|&(v, _)| is_vertex(v));
+            ends.count() == 2 && !grid.has_twin(i) && grid.imbalance(i, |_| true) <= CANCELLED
+        };
+        (2 * covered.iter().filter(is_midpoint).count() > covered.len() && std::env::var("NONODAL").is_err()).then_some(Self::Nodal)
     }
 }
 
@@ -86,16 +87,26 @@ impl<T: Scalar> Grid<'_, T> {
     /// Whether v covers its neighbour i, given a test for the columns of row v. Of equal rows the first covers the
     /// others, since vertices are numbered before their edges.
     #[inline(always)]
-    fn covers(&self, v: usize, i: usize, lacking: usize, has: impl Fn(usize) -> bool) -> bool {
+    fn covers(&self, v: usize, i: usize, has: impl Fn(usize) -> bool) -> bool {
         let columns = csr::row(self.a, i).0;
         let is_smaller = (columns.len(), v) < (self.len(v), i);
-        is_smaller && columns.iter().filter(|&&j| !has(j)).nth(columns.len() / lacking).is_none()
+        is_smaller && columns.iter().filter(|&&j| !has(j)).nth((columns.len() / LACKING).max(1)).is_none()
+    }
+
+    /// Whether a neighbour has nearly the pattern of row i.
+    fn has_twin(&self, i: usize) -> bool {
+        let (columns, allowed) = (csr::row(self.a, i).0, self.len(i) / LACKING);
+        let is_twin = |other: &[usize]| {
+            let mut lacking = other.iter().filter(|j| columns.binary_search(j).is_err());
+            other.len().abs_diff(columns.len()) <= 2 * allowed && lacking.nth(allowed).is_none()
+        };
+        self.alike(i).any(|(j, _)| j != i && is_twin(csr::row(self.a, j).0))
     }
 
     /// The entries of row i whose unknowns cover it. This is for a few rows only.
     fn covers_of(&self, i: usize) -> impl Iterator<Item = (usize, T)> {
         let has = |v: usize, j: usize| csr::row(self.a, v).0.binary_search(&j).is_ok();
-        self.alike(i).filter(move |&(v, _)| !self.is_dense(v) && self.covers(v, i, LACKING, |j| has(v, j)))
+        self.alike(i).filter(move |&(v, _)| !self.is_dense(v) && self.covers(v, i, |j| has(v, j)))
     }
 }
 
@@ -106,9 +117,10 @@ pub(super) struct Vertices {
 
 impl<T: Scalar> Coarsener<T> for Vertices {
     fn coarsen(&self, grid: &Grid<'_, T>) -> Result<Coarse<T>> {
-        let Covering { mut is_vertex, covers } = Covering::new(grid, self.basis)?;
+        let covering = Covering::new(grid)?;
+        let mut is_vertex = covering.uncovered()?;
         match self.basis {
-            Basis::Nodal => by_halves(grid, is_vertex, &covers),
+            Basis::Nodal => by_halves(covering, is_vertex),
             Basis::Hierarchical => {
                 add_hidden_vertices(grid, &mut is_vertex)?;
                 let points = listed(&is_vertex)?;
@@ -120,50 +132,72 @@ impl<T: Scalar> Coarsener<T> for Vertices {
     }
 }
 
-struct Covering {
-    /// Whether no row covers this one.
-    is_vertex: Vec<bool>,
-    /// For each entry in the row of a vertex, whether the vertex covers that unknown.
+/// Which rows cover which.
+struct Covering<'g, T> {
+    grid: &'g Grid<'g, T>,
+    is_covered: Vec<AtomicBool>,
+    /// For each entry in a row that has been tried, whether the row covers that unknown.
     covers: Vec<bool>,
 }
 
-impl Covering {
-    /// In a nodal basis a cover must also pull, as the ends of an edge do and the other vertices of its elements do not.
-    fn new<T: Scalar>(grid: &Grid<'_, T>, basis: Basis) -> Result<Self> {
-        let (n, offsets) = (grid.a.nrows(), grid.a.row_offsets());
+impl<'g, T: Scalar> Covering<'g, T> {
+    fn new(grid: &'g Grid<'g, T>) -> Result<Self> {
+        let n = grid.a.nrows();
         let is_covered = memory::collect((0..n).map(|_| AtomicBool::new(false)))?;
-        let mut covers = memory::zeros::<bool>(grid.a.nnz())?;
-        let lacking = if basis == Basis::Nodal { LACKING_IF_PULLED } else { LACKING };
-        let shares = threads();
-        let mut marks = memory::zeros::<u32>(n.saturating_mul(shares))?;
-        // The long rows go first. They cover nearly all the others, which then need not be tried as covers.
+        let mut covering = Self { grid, is_covered, covers: memory::zeros(grid.a.nnz())? };
+        // The long rows go first. They cover nearly all the others, which then need not be tried.
         let long = 3 * grid.a.nnz() / (2 * n);
         for is_long in [true, false] {
-            let is_tried = |v: usize| (grid.len(v) > long) == is_long && !grid.is_dense(v) && !is_covered[v].load(Relaxed);
-            let tried = listed(&memory::collect((0..n).map(is_tried))?)?;
-            let shared = (Shared::new(&mut marks), Shared::new(&mut covers));
-            tasks(shares, &|share| {
-                // SAFETY: each share has its own marks.
-                let marks = unsafe { shared.0.slice(share * n..(share + 1) * n) };
-                for &v in &tried[share_start(tried.len(), share, shares)..share_start(tried.len(), share + 1, shares)] {
-                    let (mark, v) = (v + 1, v as usize);
-                    let (columns, values) = csr::row(grid.a, v);
-                    columns.iter().for_each(|&j| marks[j] = mark);
-                    // SAFETY: the rows are disjoint, and each is visited once.
-                    let covers = unsafe { shared.1.slice(offsets[v]..offsets[v + 1]) };
-                    for ((&i, &value), covers) in columns.iter().zip(values).zip(covers) {
-                        let is_eligible = grid.is_alike(v, i) && (basis == Basis::Hierarchical || grid.pull(v, value) > 0.0);
-                        if is_eligible && grid.covers(v, i, lacking, |j| marks[j] == mark) {
-                            *covers = true;
-                            is_covered[i].store(true, Relaxed);
-                        }
+            let mut is_tried = covering.uncovered()?;
+            (0..n).for_each(|v| is_tried[v] &= (grid.len(v) > long) == is_long);
+            covering.try_rows(&listed(&is_tried)?)?;
+        }
+        Ok(covering)
+    }
+
+    /// A row that holds only its diagonal is a fixed value, which is left to the smoother.
+    fn uncovered(&self) -> Result<Vec<bool>> {
+        memory::collect(self.is_covered.iter().enumerate().map(|(i, covered)| self.grid.len(i) > 1 && !covered.load(Relaxed)))
+    }
+
+    /// Finds what these rows cover. None may be listed twice.
+    fn try_rows(&mut self, rows: &[u32]) -> Result<()> {
+        let Self { grid, is_covered, covers } = self;
+        let (n, offsets, shares) = (grid.a.nrows(), grid.a.row_offsets(), threads());
+        let mut marks = memory::zeros::<u32>(n.saturating_mul(shares))?;
+        let shared = (Shared::new(&mut marks), Shared::new(covers));
+        tasks(shares, &|share| {
+            // SAFETY: each share has its own marks.
+            let marks = unsafe { shared.0.slice(share * n..(share + 1) * n) };
+            let own = &rows[share_start(rows.len(), share, shares)..share_start(rows.len(), share + 1, shares)];
+            for v in own.iter().map(|&v| v as usize).filter(|&v| !grid.is_dense(v)) {
+                let (columns, mark) = (csr::row(grid.a, v).0, v as u32 + 1);
+                columns.iter().for_each(|&j| marks[j] = mark);
+                // SAFETY: the rows are disjoint, and each is visited once.
+                let covers = unsafe { shared.1.slice(offsets[v]..offsets[v + 1]) };
+                for (&i, covers) in columns.iter().zip(covers) {
+                    if grid.is_alike(v, i) && grid.covers(v, i, |j| marks[j] == mark) {
+                        *covers = true;
+                        is_covered[i].store(true, Relaxed);
                     }
                 }
-            });
-        }
-        // A row that holds only its diagonal is a fixed value, which the smoother finds.
-        let is_vertex = memory::collect((0..n).map(|i| grid.len(i) > 1 && !is_covered[i].load(Relaxed)))?;
-        Ok(Self { is_vertex, covers })
+            }
+        });
+        Ok(())
+    }
+
+    /// For each unknown, the vertices that cover it, each with its pull beside its diagonal.
+    fn by_vertices(&self, is_vertex: &[bool]) -> Result<Compressed<'static, f32>> {
+        let (grid, n) = (self.grid, is_vertex.len());
+        let covered = Compressed::<f32>::build((n, n), |v, row| {
+            let (columns, values) = if is_vertex[v] { csr::row(grid.a, v) } else { return };
+            for ((&i, &value), &covers) in columns.iter().zip(values).zip(&self.covers[grid.a.row_offsets()[v]..]) {
+                if covers {
+                    row.add(i, (grid.pull(v, value) / grid.diagonal[v].magnitude()) as f32);
+                }
+            }
+        });
+        covered?.transpose()
     }
 }
 
@@ -174,44 +208,61 @@ fn listed(flags: &[bool]) -> Result<Vec<u32>> {
     Ok(list)
 }
 
-/// Each unknown takes the mean of the vertices that cover it. One that no vertex covers becomes a vertex.
-fn by_halves<T: Scalar>(grid: &Grid<'_, T>, mut is_vertex: Vec<bool>, covers: &[bool]) -> Result<Coarse<T>> {
-    let n = is_vertex.len();
-    let covered_by = |v: usize| {
-        let flagged = csr::row(grid.a, v).0.iter().zip(&covers[grid.a.row_offsets()[v]..]);
-        flagged.filter(|(_, covers)| **covers).map(|(&i, _)| i)
-    };
-    let mut ends = memory::zeros::<u32>(n)?;
-    (0..n).filter(|&v| is_vertex[v]).flat_map(covered_by).for_each(|i| ends[i] += 1);
-    let was_vertex = memory::copy_of(&is_vertex)?;
-    (0..n).for_each(|i| is_vertex[i] = ends[i] == 0 && grid.len(i) > 1);
-    let points = listed(&is_vertex)?;
-    let weight = |i: usize| {
-        // The other end of the edge has a fixed value, and has been taken out.
-        let lacks_end = ends[i] == 1 && grid.imbalance(i, |_| true) > CANCELLED;
-        T::lift(1.0 / f64::from(ends[i] + u32::from(lacks_end)))
-    };
-    let restriction = Compressed::build((points.len(), n), |k, row| {
-        let v = points[k] as usize;
-        row.add(v, T::one());
-        if was_vertex[v] {
-            covered_by(v).for_each(|i| row.add(i, weight(i)));
+/// Each midpoint takes the mean of the ends of its edge. The ends pull at it, and the other vertices of its elements,
+/// which on the boundary may cover it too, mostly push; as they do at a vertex that they hide.
+fn by_halves<T: Scalar>(mut covering: Covering<'_, T>, mut is_vertex: Vec<bool>) -> Result<Coarse<T>> {
+    let (grid, n) = (covering.grid, is_vertex.len());
+    let mut is_hidden = memory::zeros::<bool>(n)?;
+    csr::split_rows::<T>(n, grid.a.nnz()).for_each_mut(&mut is_hidden, |at, flags| {
+        for (i, flag) in at.zip(flags) {
+            let is_pulled = || grid.alike(i).any(|(v, value)| is_vertex[v] && grid.pull(i, value) > 0.0);
+            *flag = !is_vertex[i] && !is_pulled() && grid.has_twin(i);
         }
-    })?;
-    Ok(Coarse::new(restriction.transpose()?.into_csr()?, points))
+    });
+    covering.try_rows(&listed(&is_hidden)?)?;
+    (0..n).for_each(|i| is_vertex[i] |= is_hidden[i]);
+    let covers = covering.by_vertices(&is_vertex)?;
+    let ends = |i: usize| {
+        let (vertices, pulls) = covers.row(i);
+        vertices.iter().zip(pulls).filter(|(_, pull)| pulls.len() <= 2 || **pull > CLEAR_PULL).map(|(&v, _)| v as usize)
+    };
+    let weight = |i: usize| match ends(i).count() {
+        // The other end has a fixed value, and has been taken out.
+        1 if grid.imbalance(i, |_| true) > CANCELLED => Some(0.5),
+        2 => Some(0.5),
+        // The centre of a quadrilateral.
+        4 => Some(0.25),
+        _ => None,
+    };
+    // A wrong guess would lose the linear functions, so an unknown whose ends are unclear goes on as it is.
+    (0..n).for_each(|i| is_vertex[i] |= grid.len(i) > 1 && !is_vertex[i] && weight(i).is_none());
+
+    let points = listed(&is_vertex)?;
+    let mut numbers = memory::zeros::<u32>(n)?;
+    points.iter().zip(0..).for_each(|(&v, number)| numbers[v as usize] = number);
+    let p = Compressed::build((n, points.len()), |i, row| {
+        if is_vertex[i] {
+            return row.add(numbers[i] as usize, T::one());
+        }
+        if let Some(weight) = weight(i) {
+            ends(i).for_each(|v| row.add(numbers[v] as usize, T::lift(weight)));
+        }
+    });
+    Ok(Coarse::new(p?.into_csr()?, points))
 }
 
 /// On the boundary, all the elements of a vertex may share another one, which then covers it. Without it the coarse
 /// level would lack the constants, and multigrid would stall.
 ///
-/// The constant is 1 on the vertices, 0 elsewhere, and a null vector. So where the rows do not cancel on the known
-/// vertices, this solves for what is lacking, and takes the unknowns that come out as 1.
+/// Such a vertex has the pattern of the edge between the two, and a row that does not cancel on the known vertices. The
+/// constant is 1 on the vertices, 0 elsewhere, and a null vector. So this solves for it on the rows of that kind, and
+/// takes the unknowns that come out as 1.
 fn add_hidden_vertices<T: Scalar>(grid: &Grid<'_, T>, is_vertex: &mut [bool]) -> Result<()> {
     let n = is_vertex.len();
     let mut is_unbalanced = memory::zeros::<bool>(n)?;
     csr::split_rows::<T>(n, grid.a.nnz()).for_each_mut(&mut is_unbalanced, |at, flags| {
         for (i, flag) in at.zip(flags) {
-            *flag = !is_vertex[i] && grid.imbalance(i, |j| is_vertex[j]) > CANCELLED;
+            *flag = !is_vertex[i] && grid.imbalance(i, |j| is_vertex[j]) > CANCELLED && grid.has_twin(i);
         }
     });
     let unbalanced = listed(&is_unbalanced)?;

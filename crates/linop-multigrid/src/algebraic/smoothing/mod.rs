@@ -38,15 +38,15 @@ pub(super) fn build<T: Scalar, U: Scalar>(
     Ok(match relaxation {
         Relaxation::Jacobi(steps) => Box::new(polynomial(&chebyshev(1, 1.0).repeat(steps))?),
         Relaxation::Chebyshev(degree) => Box::new(polynomial(&chebyshev(degree, 1.0))?),
-        Relaxation::GaussSeidel => sweeper(stage, factor, Sweeps::Single)?,
-        Relaxation::SymmetricGaussSeidel(count) => sweeper(stage, factor, Sweeps::Symmetric(count))?,
+        Relaxation::GaussSeidel => sweeper(stage, factor, is_hermitian, Sweeps::Single)?,
+        Relaxation::SymmetricGaussSeidel(count) => sweeper(stage, factor, is_hermitian, Sweeps::Symmetric(count))?,
         Relaxation::Ilu(steps) => Box::new(Ilu::new(&stage.a, factor, steps)?),
     })
 }
 
-fn sweeper<T: Scalar, U: Scalar>(stage: &Stage<'_, T>, factor: f64, sweeps: Sweeps) -> Result<Box<dyn Smoother<U>>> {
+fn sweeper<T: Scalar, U: Scalar>(stage: &Stage<'_, T>, factor: f64, is_hermitian: bool, sweeps: Sweeps) -> Result<Box<dyn Smoother<U>>> {
     let Some(Blocks { nodes, rows, traces, .. }) = &stage.blocks else {
-        return gauss_seidel::by_points(&stage.a, factor, sweeps);
+        return gauss_seidel::by_points(&stage.a, factor, sweeps, is_hermitian);
     };
     let smoother = match rows {
         Rows::Plane(rows) => gauss_seidel::by_blocks(rows, traces, factor, sweeps)?,

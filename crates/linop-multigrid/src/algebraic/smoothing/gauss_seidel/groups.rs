@@ -20,13 +20,14 @@ pub(super) trait Group<U: Scalar, const B: usize>: Value {
 
 /// W numbers. One suits short rows. Four fill a SIMD register, and make the end of a row's loop easier to predict.
 #[derive(Clone, Copy)]
-pub(super) struct Numbers<U, const W: usize> {
+#[repr(C, packed(4))]
+pub(super) struct Numbers<U: Copy, const W: usize> {
     values: [U; W],
     columns: [u32; W],
 }
 
 // SAFETY: both fields may be zero.
-unsafe impl<U: Zeroable, const W: usize> Zeroable for Numbers<U, W> {}
+unsafe impl<U: Zeroable + Copy, const W: usize> Zeroable for Numbers<U, W> {}
 
 impl<U: Scalar, const W: usize> Group<U, 1> for Numbers<U, W> {
     const LEN: usize = W;

@@ -32,8 +32,9 @@ pub(super) enum Sweeps {
     Symmetric(usize),
 }
 
-pub(super) fn by_points<T: Scalar, U: Scalar>(a: &CsrMatrix<T>, factor: f64, sweeps: Sweeps) -> Result<Box<dyn Smoother<U>>> {
-    let schedule = Schedule::new(a, 1)?;
+pub(super) fn by_points<T: Scalar, U: Scalar>(a: &CsrMatrix<T>, factor: f64, sweeps: Sweeps, is_hermitian: bool) -> Result<Box<dyn Smoother<U>>> {
+    // With convection the order matters, and the fronts of a search can make a sweep unstable.
+    let schedule = Schedule::new(a, 1, is_hermitian)?;
     let block = |&value: &T| Block([[convert(value, factor)]]);
     Ok(if a.nnz() >= PADDED_ROW * a.nrows() {
         Box::new(GaussSeidel::<U, Numbers<U, 4>, 1>::new(&a.into(), block, schedule, sweeps)?)
@@ -50,7 +51,7 @@ pub(super) fn by_blocks<T: Scalar, U: Scalar, const B: usize>(
     sweeps: Sweeps,
 ) -> Result<Box<dyn Smoother<U>>> {
     assert!(a.offsets() == pattern.row_offsets());
-    let schedule = Schedule::new(pattern, B * B)?;
+    let schedule = Schedule::new(pattern, B * B, true)?;
     let block = |block: &Block<T, B>| block.map(|value| convert(value, factor));
     Ok(Box::new(GaussSeidel::<U, Coupling<U, B>, B>::new(a, block, schedule, sweeps)?))
 }

@@ -27,19 +27,20 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    /// The schedule for a square matrix with this pattern, in which each entry stands for `weight` numbers.
-    pub(super) fn new<T: Sync>(a: &CsrMatrix<T>, weight: usize) -> Result<Self> {
+    /// The schedule for a square matrix with this pattern, in which each entry stands for `weight` numbers. If the
+    /// numbering is too scattered for chunks and `may_reorder`, they are cut from a breadth-first search.
+    pub(super) fn new<T: Sync>(a: &CsrMatrix<T>, weight: usize, may_reorder: bool) -> Result<Self> {
         let n = a.nrows();
         let wanted = (a.nnz() * weight / GRAIN).isqrt().min(MOST_CHUNKS);
         // A chunk must be twice as long as the rows reach, or its seam would be all of it.
         let mut possible = n / (2 * reach(a)).max(1);
         let mut start = memory::collect(0..n as u32)?;
-        if possible < wanted.min(4) && wanted > 1 && std::env::var("NAT").is_err() {
+        if possible < wanted.min(4) && wanted > 1 && may_reorder {
             let search = breadth_first(a)?;
             possible = n / (2 * search.width).max(1);
             start.copy_from_slice(search.order.narrow_order());
         }
-        let count = 1 << wanted.min(possible).max(1).ilog2();
+        let count = 1 << wanted.min(possible.max(2)).max(1).ilog2();
 
         let mut waiting = start.chunks(n.div_ceil(count).max(1)).map(memory::copy_of).collect::<Result<Vec<_>>>()?;
         let mut chunk_of = memory::zeros::<u8>(n)?;
