@@ -35,6 +35,8 @@ pub struct Stage<'a, T: Scalar> {
     pub(super) method: Method,
     /// The matrix again, if the level goes by nodes.
     pub(super) blocks: Option<Blocks<T>>,
+    /// The discrete gradient, if the unknowns are edges.
+    pub(super) gradient: Option<CsrMatrix<T>>,
 }
 
 /// The result of coarsening, from which a cycle in any space is made.
@@ -92,7 +94,7 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
         options.check()?;
         let finest = Finest::new(a, options.is_hermitian)?;
         let recipe = Recipe::new(&finest.a, &finest.diagonal, finest.is_hermitian, options)?;
-        let mut descent = Descent::new(&recipe)?;
+        let mut descent = Descent::new(&recipe, finest.a.nrows())?;
         let nodes = recipe.nodes.clone().filter(|_| recipe.is_by_nodes);
         Self::descend(finest, nodes, Depth::Open, &mut |level| descent.next(level))
     }
@@ -108,15 +110,15 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
         let is_hermitian = finest.is_hermitian;
         let mut level = 0;
         Self::descend(finest, nodes.cloned(), Depth::Known(count), &mut |request| {
-            let Transfers { p, r, method } = old(level)?;
+            let Transfers { p, r, method, gradient } = old(level)?;
             level += 1;
             let p = match nodes {
                 // A matrix that has become Hermitian needs R = Pᴴ, whatever it was.
-                None => return Ok(Transfers { p, r: r.filter(|_| !is_hermitian), method }),
+                None => return Ok(Transfers { p, r: r.filter(|_| !is_hermitian), method, gradient }),
                 Some(nodes) if level == 1 => blocks::for_nodes(nodes, &p)?,
                 Some(nodes) => blocks::for_nodes(&Nodes::side_by_side(request.a.nrows(), nodes.size())?, &p)?,
             };
-            Ok(Transfers { p, r: None, method })
+            Ok(Transfers { p, r: None, method, gradient })
         })
     }
 
@@ -150,7 +152,7 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
                 Depth::Open => (GROWTH * a.nnz()).min(budget).max(FREE_ENTRIES),
                 Depth::Known(_) => usize::MAX,
             };
-            let Step { p, r, method, coarse } = Step::new(&a, &diagonal, blocks.as_ref(), limit, coarsen)?;
+            let Step { p, r, method, gradient, coarse } = Step::new(&a, &diagonal, blocks.as_ref(), limit, coarsen)?;
             if let Some(blocks) = &blocks {
                 nodes = Some(Nodes::side_by_side(coarse.nrows() / blocks.nodes.size(), blocks.nodes.size())?);
             }
@@ -167,6 +169,7 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
                 r,
                 method,
                 blocks,
+                gradient,
             });
         }
         let noise: Vec<_> = mass.iter().map(|mass| ROUNDINGS * T::EPS * mass).collect();
@@ -183,6 +186,7 @@ impl<T: Scalar> Stage<'_, T> {
     pub(super) fn coarsening(&self) -> String {
         match &self.blocks {
             Some(blocks) => format!("{}, by nodes of {}", self.method, blocks.nodes.size()),
+            None if self.gradient.is_some() => format!("{} of edges", self.method),
             None => self.method.to_string(),
         }
     }
@@ -193,6 +197,7 @@ struct Step<T> {
     p: CsrMatrix<T>,
     r: CsrMatrix<T>,
     method: Method,
+    gradient: Option<CsrMatrix<T>>,
     coarse: CsrMatrix<T>,
 }
 
@@ -210,17 +215,17 @@ impl<T: Scalar> Step<T> {
             None => Request { a, diagonal, is_plain: false },
         };
         loop {
-            let Transfers { p, r, method } = coarsen(request)?;
+            let Transfers { p, r, method, gradient } = coarsen(request)?;
             let r = r.map_or_else(|| csr::adjoint(&p), Ok)?;
             let coarse = match blocks {
                 Some(blocks) => blocks.galerkin(limit, &r, &p)?,
                 None => galerkin(limit, &r, a, &p)?,
             };
             match (coarse, blocks) {
-                (Some(coarse), None) => return Ok(Self { p, r, method, coarse }),
+                (Some(coarse), None) => return Ok(Self { p, r, method, gradient, coarse }),
                 (Some(coarse), Some(blocks)) => {
                     let p = blocks::for_unknowns(&blocks.nodes, &p)?;
-                    return Ok(Self { r: csr::adjoint(&p)?, p, method, coarse });
+                    return Ok(Self { r: csr::adjoint(&p)?, p, method, gradient, coarse });
                 }
                 (None, _) => {
                     request.is_plain = true;

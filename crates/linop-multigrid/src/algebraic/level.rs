@@ -6,7 +6,7 @@ use super::recipe::{Method, Relaxation};
 use super::smoothing::{self, Smoother};
 use crate::cycle::{Iterate, Level};
 use linop_core::internal::{csr, kernels};
-use linop_core::{HasEntries, Host, LinearOperator, Result, Scalar};
+use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Result, Scalar};
 use linop_sparse::Packed;
 
 pub(super) struct HostLevel<U: Scalar> {
@@ -14,6 +14,7 @@ pub(super) struct HostLevel<U: Scalar> {
     p: Packed<U>,
     r: Packed<U>,
     method: Method,
+    gradient: Option<CsrMatrix<U>>,
 }
 
 impl<U: Scalar> HostLevel<U> {
@@ -29,13 +30,15 @@ impl<U: Scalar> HostLevel<U> {
             p: Packed::converted(&stage.p, 1.0)?,
             r: Packed::converted(&stage.r, 1.0)?,
             method: stage.method,
+            gradient: stage.gradient.map(|gradient| csr::map(&gradient, Scalar::cast)).transpose()?,
         })
     }
 
     /// The interpolation and the restriction, in the precision of `T`.
     pub(super) fn transfers<T: Scalar>(&self) -> Result<Transfers<T>> {
         let unpack = |packed: &Packed<U>| csr::map(&*packed.to_entries()?.into_csr()?, Scalar::cast);
-        Ok(Transfers { p: unpack(&self.p)?, r: Some(unpack(&self.r)?), method: self.method })
+        let gradient = self.gradient.as_ref().map(|gradient| csr::map(gradient, Scalar::cast)).transpose()?;
+        Ok(Transfers { p: unpack(&self.p)?, r: Some(unpack(&self.r)?), method: self.method, gradient })
     }
 }
 

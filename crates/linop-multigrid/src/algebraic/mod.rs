@@ -123,7 +123,8 @@ fn levels<T: Scalar, U: Scalar>(from: Hierarchy<'_, T>, factor: f64, options: &A
 /// The factor that brings the matrices into the middle of single precision's range, if that will hold them and pay.
 fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<'_, T>, options: &AmgOptions) -> Option<f64> {
     // CG is indifferent to the slight nonlinearity that rounding gives the cycle; GMRES would have to restart.
-    let is_allowed = !options.full_precision && (hierarchy.is_hermitian || options.is_flexible);
+    // On edges, the divergence of the residual is a sum that all but cancels.
+    let is_allowed = !options.full_precision && options.gradient.is_none() && (hierarchy.is_hermitian || options.is_flexible);
     let pays = T::EPS < T::Single::EPS && hierarchy.summary.levels()[0].1 > recipe::SMALL;
     let sizes = hierarchy.stages.iter().flat_map(|stage| &stage.diagonal).map(|d| d.re().abs());
     let (least, most) = sizes.fold((f64::INFINITY, 0.0f64), |(least, most), size| (least.min(size), most.max(size)));

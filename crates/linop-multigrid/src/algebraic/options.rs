@@ -3,7 +3,7 @@
 use super::recipe::DEGREE;
 use crate::{Amg, Cycle};
 use linop_core::internal::to_entries;
-use linop_core::{Complex, DMatrix, Error, HasEntries, Host, Reason, Result, Scalar};
+use linop_core::{Complex, CsrMatrix, DMatrix, Error, HasEntries, Host, Reason, Result, Scalar};
 use std::sync::Arc;
 
 /// How the coarse levels are found.
@@ -21,7 +21,7 @@ use std::sync::Arc;
 #[non_exhaustive]
 pub enum Coarsening {
     /// `Classical` for a matrix of up to 300,000 entries; for a larger one `Aggregation` if it is Hermitian, and
-    /// `Aggressive` if not.
+    /// `Aggressive` if not. Elements of high order are first coarsened to their vertices.
     #[default]
     Automatic,
     /// Smoothed aggregation: few and small levels, and a fast set-up.
@@ -50,14 +50,14 @@ pub enum Coarsening {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Smoothing {
-    /// Symmetric Gauss-Seidel on levels that are too small for threads or not Hermitian, and `Chebyshev` on others.
+    /// Gauss-Seidel, by nodes where the levels go by nodes; but `Chebyshev` on large Hermitian levels with short rows.
     #[default]
     Automatic,
     /// This many damped Jacobi steps.
     Jacobi(usize),
     /// A Chebyshev polynomial of this degree.
     Chebyshev(usize),
-    /// This many symmetric Gauss-Seidel sweeps, on one thread.
+    /// This many symmetric Gauss-Seidel sweeps. They run on threads, unless the numbering is scattered.
     GaussSeidel(usize),
     /// This many steps with ILU(0).
     Ilu(usize),
@@ -82,6 +82,7 @@ pub struct AmgOptions {
     pub(crate) threshold: Option<f64>,
     pub(crate) block_size: Option<usize>,
     pub(crate) near_null_space: Option<Arc<DMatrix<Complex<f64>>>>,
+    pub(crate) gradient: Option<Arc<CsrMatrix<f64>>>,
     pub(crate) full_precision: bool,
     /// What the caller has already found out about the first matrix.
     pub(crate) is_hermitian: Option<bool>,
@@ -111,12 +112,14 @@ impl AmgOptions {
     }
 
     /// Takes an entry for strong if it is at least this fraction of the strongest in its row. The default is 0.25.
+    /// With a near null space it applies to the norms of the nodes' blocks, and the default is 0.08.
     #[must_use]
     pub fn threshold(self, threshold: f64) -> Self {
         Self { threshold: Some(threshold), ..self }
     }
 
-    /// Says that each node has this many unknowns, side by side. By default sizes up to 6 are detected.
+    /// Says that each node has this many unknowns, side by side. By default sizes up to 6 are detected, in any
+    /// numbering.
     #[must_use]
     pub fn block_size(self, block_size: usize) -> Self {
         Self { block_size: Some(block_size), ..self }
@@ -129,6 +132,15 @@ impl AmgOptions {
     #[must_use]
     pub fn near_null_space<T: Scalar>(self, vectors: &DMatrix<T>) -> Self {
         Self { near_null_space: Some(Arc::new(vectors.map(Scalar::cast))), ..self }
+    }
+
+    /// Says that the unknowns are edge elements of the lowest order, as for curl curl plus a mass.
+    ///
+    /// The gradient has a row for each edge, with −1 and 1 in the columns of its two vertices; a vertex whose value is
+    /// fixed has no column. Each level then smooths the gradients too, and the next one holds them.
+    #[must_use]
+    pub fn discrete_gradient(self, gradient: &CsrMatrix<f64>) -> Self {
+        Self { gradient: Some(Arc::new(gradient.clone())), ..self }
     }
 
     /// Keeps the levels in the matrix's own precision. By default a large hierarchy is stored in single precision,
@@ -161,6 +173,10 @@ impl AmgOptions {
     /// The cycle, and the weights of the Jacobi steps of a smoother that needs only products.
     #[doc(hidden)]
     pub fn polynomial(&self, largest: f64) -> Result<(Cycle, Vec<f64>)> {
+        if self.gradient.is_some() {
+            let error = Error::new(Reason::Unsupported, "the smoother for edge elements runs only on the host");
+            return Err(error.with_advice("use the host's multigrid"));
+        }
         let weights = match self.smoother {
             Smoothing::Automatic => crate::polynomial::chebyshev(DEGREE, largest),
             Smoothing::Chebyshev(degree) => crate::polynomial::chebyshev(degree, largest),
@@ -175,6 +191,7 @@ impl AmgOptions {
 
     pub(crate) fn check(&self) -> Result<()> {
         use Smoothing::*;
+        let is_classical = matches!(self.coarsening, Coarsening::Classical | Coarsening::Aggressive);
         let fault = match (self.smoother, self.threshold, &self.near_null_space) {
             (Jacobi(steps) | Chebyshev(steps) | GaussSeidel(steps) | Ilu(steps), ..)
                 if !(1..=MOST_STEPS).contains(&steps) =>
@@ -185,8 +202,13 @@ impl AmgOptions {
                 format!("the strength threshold is {threshold}, and must be from 0 to 1")
             }
             (.., Some(vectors)) if vectors.ncols() == 0 => "the near null space has no vectors".into(),
-            (.., Some(_)) if matches!(self.coarsening, Coarsening::Classical | Coarsening::Aggressive) => {
+            (.., Some(_)) if is_classical => {
                 "classical coarsening cannot use a near null space".into()
+            }
+            (.., Some(_)) if self.gradient.is_some() => "a discrete gradient cannot go with a near null space".into(),
+            _ if self.gradient.is_some() && is_classical => "classical coarsening cannot use a discrete gradient".into(),
+            _ if self.gradient.is_some() && self.block_size.is_some_and(|size| size != 1) => {
+                "a discrete gradient cannot go with a block size".into()
             }
             _ => return Ok(()),
         };

@@ -60,23 +60,29 @@ pub(super) struct Recipe {
     /// Whether the components share one interpolation and are smoothed together. If not, each is coarsened by itself.
     pub(super) is_by_nodes: bool,
     pub(super) modes: Option<Arc<DMatrix<Complex<f64>>>>,
+    pub(super) gradient: Option<Arc<CsrMatrix<f64>>>,
 }
 
 impl Recipe {
     pub(super) fn new<T: Scalar>(a: &CsrMatrix<T>, diagonal: &[T], is_hermitian: bool, options: &AmgOptions) -> Result<Self> {
+        let aggregation = Self {
+            finest: Method::Aggregation,
+            coarser: Method::Aggregation,
+            threshold: options.threshold.unwrap_or(THRESHOLD),
+            is_hermitian,
+            nodes: None,
+            is_by_nodes: false,
+            modes: options.near_null_space.clone(),
+            gradient: options.gradient.clone(),
+        };
+        if options.gradient.is_some() {
+            return Ok(aggregation);
+        }
         let nodes = nodes(a, options.block_size)?;
         if let Some(vectors) = &options.near_null_space {
             check_len("a vector of the near null space", vectors.nrows(), a.nrows())?;
             check_finite("the near null space", vectors.as_slice())?;
-            return Ok(Self {
-                finest: Method::Aggregation,
-                coarser: Method::Aggregation,
-                threshold: options.threshold.unwrap_or(MODES_THRESHOLD),
-                is_hermitian,
-                nodes,
-                is_by_nodes: false,
-                modes: Some(vectors.clone()),
-            });
+            return Ok(Self { nodes, threshold: options.threshold.unwrap_or(MODES_THRESHOLD), ..aggregation });
         }
 
         let components = nodes.as_ref().map_or(Ok(Vec::new()), components)?;
@@ -90,15 +96,7 @@ impl Recipe {
             Coarsening::Classical => (Method::Classical, Method::Classical),
         };
         let is_by_nodes = is_hermitian && nodes.as_ref().is_some_and(|nodes| is_elastic(&grid, nodes, basis));
-        Ok(Self {
-            finest: basis.map_or(finest, Method::Vertices),
-            coarser,
-            threshold: options.threshold.unwrap_or(THRESHOLD),
-            is_hermitian,
-            nodes,
-            is_by_nodes,
-            modes: None,
-        })
+        Ok(Self { finest: basis.map_or(finest, Method::Vertices), coarser, nodes, is_by_nodes, ..aggregation })
     }
 
     pub(super) fn method(&self, level: usize) -> Method {
@@ -114,7 +112,7 @@ impl Relaxation {
         match options.smoother {
             _ if std::env::var("SG").is_ok_and(|v| a.nnz() >= v.parse::<usize>().unwrap() * a.nrows()) => Self::GaussSeidel,
             Smoothing::Automatic if a.nnz() <= SMALL || !is_hermitian => Self::SymmetricGaussSeidel(1),
-            Smoothing::Automatic if stage.blocks.is_some() || a.nnz() >= long_row * a.nrows() => Self::GaussSeidel,
+            Smoothing::Automatic if stage.blocks.is_some() || stage.gradient.is_some() || a.nnz() >= long_row * a.nrows() => Self::GaussSeidel,
             Smoothing::Automatic => Self::Chebyshev(DEGREE),
             Smoothing::Jacobi(steps) => Self::Jacobi(steps),
             Smoothing::Chebyshev(degree) => Self::Chebyshev(degree),

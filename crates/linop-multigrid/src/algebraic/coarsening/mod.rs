@@ -2,12 +2,14 @@
 
 mod aggregation;
 mod classical;
+mod edges;
 mod interpolation;
 mod modes;
 mod splitting;
 mod vertices;
 
 pub use aggregation::{Aggregates, NONE};
+pub(super) use edges::matrix_of_gradients;
 pub use modes::rigid_body_modes;
 pub(super) use vertices::Basis;
 
@@ -17,6 +19,8 @@ use aggregation::{PlainAggregation, SmoothedAggregation};
 use classical::{Aggressive, Classical};
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
+use edges::EdgeAggregation;
+use linop_sparse::internal::Compressed;
 use modes::{ModeAggregation, Modes};
 use vertices::Vertices;
 
@@ -31,6 +35,8 @@ pub(super) struct Transfers<T> {
     pub(super) r: Option<CsrMatrix<T>>,
     /// The method that made them.
     pub(super) method: Method,
+    /// The discrete gradient of the finer level, if its unknowns are edges.
+    pub(super) gradient: Option<CsrMatrix<T>>,
 }
 
 /// What a method finds.
@@ -40,11 +46,12 @@ struct Coarse<T: Scalar> {
     /// For each coarse unknown, a fine one of its component.
     points: Vec<u32>,
     modes: Option<Modes<T>>,
+    gradient: Option<CsrMatrix<T>>,
 }
 
 impl<T: Scalar> Coarse<T> {
     fn new(p: CsrMatrix<T>, points: Vec<u32>) -> Self {
-        Self { p, r: None, points, modes: None }
+        Self { p, r: None, points, modes: None, gradient: None }
     }
 }
 
@@ -66,6 +73,7 @@ pub(super) struct Request<'a, T> {
 struct Knowledge<T: Scalar> {
     components: Vec<u8>,
     modes: Option<Modes<T>>,
+    gradient: Option<CsrMatrix<T>>,
 }
 
 /// Follows a recipe from level to level.
@@ -76,13 +84,15 @@ pub(super) struct Descent<'r, T: Scalar> {
 }
 
 impl<'r, T: Scalar> Descent<'r, T> {
-    pub(super) fn new(recipe: &'r Recipe) -> Result<Self> {
+    pub(super) fn new(recipe: &'r Recipe, n: usize) -> Result<Self> {
         let components = match &recipe.nodes {
             Some(nodes) if !recipe.is_by_nodes => components(nodes)?,
             _ => Vec::new(),
         };
         let modes = recipe.modes.as_ref().map(|vectors| Modes::new(vectors.map(Scalar::cast), recipe.nodes.as_ref()));
-        Ok(Self { recipe, levels: vec![Knowledge { components, modes: modes.transpose()? }] })
+        let gradient = recipe.gradient.as_ref().map(|gradient| edges::checked(gradient, n));
+        let finest = Knowledge { components, modes: modes.transpose()?, gradient: gradient.transpose()? };
+        Ok(Self { recipe, levels: vec![finest] })
     }
 
     pub(super) fn next(&mut self, request: Request<'_, T>) -> Result<Transfers<T>> {
@@ -94,19 +104,24 @@ impl<'r, T: Scalar> Descent<'r, T> {
         let known = &self.levels[level];
         let method = if is_plain { Method::Plain } else { self.recipe.method(level) };
         let grid = Grid { a, diagonal, components: &known.components };
-        let Coarse { p, r, points, modes } = self.coarsener(method, known).coarsen(&grid)?;
+        let Coarse { p, r, points, modes, gradient: coarse_gradient } = self.coarsener(method, known).coarsen(&grid)?;
         let components = points.iter().filter_map(|&i| known.components.get(i as usize).copied()).collect();
-        self.levels.push(Knowledge { components, modes });
+        let gradient = known.gradient.as_ref().map(|gradient| csr::map(gradient, |value| value)).transpose()?;
+        self.levels.push(Knowledge { components, modes, gradient: coarse_gradient });
         if p.ncols() as f64 > SLOWEST * a.nrows() as f64 {
-            return Ok(Transfers { p: CsrMatrix::zeros(a.nrows(), 0), r: None, method: Method::None });
+            return Ok(Transfers { p: CsrMatrix::zeros(a.nrows(), 0), r: None, method: Method::None, gradient });
         }
-        Ok(Transfers { p, r, method })
+        Ok(Transfers { p, r, method, gradient })
     }
 
     fn coarsener<'k>(&self, method: Method, known: &'k Knowledge<T>) -> Box<dyn Coarsener<T> + 'k> {
         let Recipe { threshold, is_hermitian, .. } = *self.recipe;
+        let is_smoothed = method != Method::Plain;
+        if let Some(gradient) = &known.gradient {
+            return Box::new(EdgeAggregation { gradient, threshold, is_hermitian, is_smoothed });
+        }
         if let Some(modes) = &known.modes {
-            return Box::new(ModeAggregation { modes, threshold, is_hermitian, is_smoothed: method != Method::Plain });
+            return Box::new(ModeAggregation { modes, threshold, is_hermitian, is_smoothed });
         }
         match method {
             Method::Aggregation => Box::new(SmoothedAggregation { threshold, is_hermitian }),
@@ -128,4 +143,16 @@ fn upwind_restriction<T: Scalar>(
 ) -> Result<CsrMatrix<T>> {
     let conjugates = memory::collect(grid.diagonal.iter().map(|d| d.conjugate()))?;
     csr::adjoint(&interpolate(&Grid { a: &csr::adjoint(grid.a)?, diagonal: &conjugates, ..*grid })?)
+}
+
+/// (I − ωD⁻¹A) T, with the ω that suits the largest eigenvalue of D⁻¹A.
+fn jacobi_step<T: Scalar>(grid: &Grid<'_, T>, tentative: &CsrMatrix<T>, largest: f64) -> Result<CsrMatrix<T>> {
+    let rows = Compressed::build((tentative.nrows(), tentative.ncols()), |i, row| {
+        row.add_row(T::one(), csr::row(tentative, i));
+        let (step, (columns, values)) = (T::lift(-4.0 / 3.0 / largest).over(grid.diagonal[i]), csr::row(grid.a, i));
+        for (&j, &value) in columns.iter().zip(values).filter(|(j, _)| !grid.is_dense(i) && !grid.is_dense(**j)) {
+            row.add_row(step * value, csr::row(tentative, j));
+        }
+    });
+    rows?.into_csr()
 }

@@ -1,7 +1,7 @@
 //! Smoothed aggregation for a near null space of several vectors, such as the rigid motions of a body.
 
 use super::aggregation::{Aggregates, NONE};
-use super::{Coarse, Coarsener, upwind_restriction};
+use super::{Coarse, Coarsener, jacobi_step, upwind_restriction};
 use crate::polynomial::largest_eigenvalue;
 use linop_sparse::internal::{Compressed, Nodes};
 use crate::algebraic::strength::{Grid, Strength};
@@ -49,12 +49,12 @@ impl<T: Scalar> Coarsener<T> for ModeAggregation<'_, T> {
     fn coarsen(&self, grid: &Grid<'_, T>) -> Result<Coarse<T>> {
         let (tentative, modes) = self.modes.tentative(&self.modes.aggregate(grid, self.threshold)?)?;
         if !self.is_smoothed {
-            return Ok(Coarse { p: tentative, r: None, points: Vec::new(), modes: Some(modes) });
+            return Ok(Coarse { modes: Some(modes), ..Coarse::new(tentative, Vec::new()) });
         }
         let largest = largest_eigenvalue(grid.a, grid.a, grid.diagonal, self.is_hermitian)?;
-        let smooth = |grid: &Grid<'_, T>| smoothed(grid, &tentative, largest);
+        let smooth = |grid: &Grid<'_, T>| jacobi_step(grid, &tentative, largest);
         let r = (!self.is_hermitian).then(|| upwind_restriction(grid, smooth)).transpose()?;
-        Ok(Coarse { p: smooth(grid)?, r, points: Vec::new(), modes: Some(modes) })
+        Ok(Coarse { r, modes: Some(modes), ..Coarse::new(smooth(grid)?, Vec::new()) })
     }
 }
 
@@ -177,16 +177,4 @@ fn orthonormalize<T: Scalar>(vectors: DMatrix<T>, r: &mut [T]) -> Vec<Vec<T>> {
         }
     }
     basis
-}
-
-/// (I − ωD⁻¹A) T, with the ω that suits the largest eigenvalue of D⁻¹A.
-fn smoothed<T: Scalar>(grid: &Grid<'_, T>, tentative: &CsrMatrix<T>, largest: f64) -> Result<CsrMatrix<T>> {
-    let rows = Compressed::build((tentative.nrows(), tentative.ncols()), |i, row| {
-        row.add_row(T::one(), csr::row(tentative, i));
-        let (step, (columns, values)) = (T::lift(-4.0 / 3.0 / largest).over(grid.diagonal[i]), csr::row(grid.a, i));
-        for (&j, &value) in columns.iter().zip(values).filter(|(j, _)| !grid.is_dense(i) && !grid.is_dense(**j)) {
-            row.add_row(step * value, csr::row(tentative, j));
-        }
-    });
-    rows?.into_csr()
 }

@@ -2,6 +2,7 @@
 
 mod gauss_seidel;
 mod gathered;
+mod hiptmair;
 mod ilu;
 mod polynomial;
 
@@ -12,6 +13,7 @@ use crate::cycle::Iterate;
 use crate::polynomial::chebyshev;
 use gathered::Gathered;
 use gauss_seidel::Sweeps;
+use hiptmair::Hiptmair;
 use ilu::Ilu;
 use linop_core::internal::kernels;
 use linop_core::{Result, Scalar};
@@ -35,12 +37,16 @@ pub(super) fn build<T: Scalar, U: Scalar>(
     is_hermitian: bool,
 ) -> Result<Box<dyn Smoother<U>>> {
     let polynomial = |weights: &[f64]| Polynomial::new(stage, factor, is_hermitian, weights);
-    Ok(match relaxation {
+    let smoother: Box<dyn Smoother<U>> = match relaxation {
         Relaxation::Jacobi(steps) => Box::new(polynomial(&chebyshev(1, 1.0).repeat(steps))?),
         Relaxation::Chebyshev(degree) => Box::new(polynomial(&chebyshev(degree, 1.0))?),
         Relaxation::GaussSeidel => sweeper(stage, factor, is_hermitian, Sweeps::Single)?,
         Relaxation::SymmetricGaussSeidel(count) => sweeper(stage, factor, is_hermitian, Sweeps::Symmetric(count))?,
         Relaxation::Ilu(steps) => Box::new(Ilu::new(&stage.a, factor, steps)?),
+    };
+    Ok(match &stage.gradient {
+        Some(gradient) => Box::new(Hiptmair::new(smoother, stage, gradient, factor)?),
+        None => smoother,
     })
 }
 

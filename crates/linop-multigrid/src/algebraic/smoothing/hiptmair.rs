@@ -1,0 +1,64 @@
+//! Hiptmair's smoother for edge elements (1998). The curl does not see gradients, so a smoother on the edges leaves
+//! even the rough ones. A second one, on the potentials at the vertices, takes those.
+
+use super::gauss_seidel::{Sweeps, by_points};
+use super::{Iterate, Smoother, Stage, residual};
+use crate::algebraic::coarsening::matrix_of_gradients;
+use linop_core::internal::{csr, memory};
+use linop_core::{CsrMatrix, LinearOperator, Result, Scalar, Space};
+use linop_sparse::Packed;
+
+pub(super) struct Hiptmair<U: Scalar> {
+    edges: Box<dyn Smoother<U>>,
+    vertices: Box<dyn Smoother<U>>,
+    a: Packed<U>,
+    gradient: Packed<U>,
+    divergence: Packed<U>,
+    /// The right-hand side, the potentials and a spare vector, at the vertices.
+    vectors: [Vec<U>; 3],
+}
+
+impl<U: Scalar> Hiptmair<U> {
+    pub(super) fn new<T: Scalar>(
+        edges: Box<dyn Smoother<U>>,
+        stage: &Stage<'_, T>,
+        gradient: &CsrMatrix<T>,
+        factor: f64,
+    ) -> Result<Self> {
+        let potentials = matrix_of_gradients(&stage.a, &stage.diagonal, gradient)?;
+        let zeros = || memory::zeros(gradient.ncols());
+        Ok(Self {
+            edges,
+            vertices: by_points(&potentials, factor, Sweeps::Symmetric(1), true)?,
+            a: Packed::converted(&stage.a, factor)?,
+            gradient: Packed::converted(gradient, 1.0)?,
+            divergence: Packed::converted(&csr::adjoint(gradient)?, 1.0)?,
+            vectors: [zeros()?, zeros()?, zeros()?],
+        })
+    }
+
+    /// Adds a gradient to x, for the residual in the spare vector.
+    fn correct(&mut self, x: &mut Iterate<'_, [U]>) -> Result<()> {
+        let [b, potentials, spare] = &mut self.vectors;
+        self.divergence.apply(x.spare, b)?;
+        let mut own = Iterate::new(&mut potentials[..], &mut spare[..], true);
+        self.vertices.before(b, &mut own)?;
+        self.gradient.apply(own.x, x.spare)?;
+        self.a.domain().axpy(U::one(), x.spare, x.x);
+        Ok(())
+    }
+}
+
+impl<U: Scalar> Smoother<U> for Hiptmair<U> {
+    fn before(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {
+        self.edges.before(b, x)?;
+        self.correct(x)?;
+        residual(&self.a, b, x)
+    }
+
+    fn after(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {
+        residual(&self.a, b, x)?;
+        self.correct(x)?;
+        self.edges.after(b, x)
+    }
+}
