@@ -18,6 +18,7 @@
 
 mod arnoldi;
 mod condition;
+mod conditioning;
 mod definiteness;
 mod dominance;
 mod hessenberg;
@@ -30,6 +31,8 @@ mod spectrum;
 
 pub use arnoldi::Radius;
 pub use condition::{condition_1, condition_2, condition_inf, estimate_condition_1};
+#[doc(hidden)]
+pub use conditioning::has_spectrum_above;
 pub use definiteness::Definiteness;
 pub use dominance::Dominance;
 pub use lanczos::Extremes;

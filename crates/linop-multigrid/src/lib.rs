@@ -8,11 +8,13 @@ mod cycle;
 mod geometric;
 mod polynomial;
 mod precision;
+mod saddle_point;
 mod summary;
 
 pub use algebraic::{Amg, AmgOptions, Coarsening, Smoothing, rigid_body_modes};
 pub use cycle::Cycle;
 pub use geometric::{Gmg, GmgOptions};
+pub use saddle_point::SaddlePoint;
 pub use summary::Summary;
 
 /// What the other linop crates share. Not for users: anything here may change in any release.

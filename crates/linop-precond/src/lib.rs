@@ -3,6 +3,7 @@
 //! | Preconditioner | For | Needs of the operator |
 //! |---|---|---|
 //! | [`Ic0`], [`Ict`] | Hermitian definite matrices | Its entries |
+//! | [`ApproximateCholesky`] | Graph Laplacians and other dominant Hermitian matrices | Its entries |
 //! | [`Ilu0`], [`Iluk`] | Any matrix with a usable diagonal | Its entries |
 //! | [`Milu`] | Diffusion on fine grids | Its entries |
 //! | [`Ilut`] | Any regular matrix | Its entries |
@@ -12,6 +13,7 @@
 //! `X::new(&a)?` has the defaults. The work is done at once, so other settings come first:
 //! `X::options().ordering(..).build(&a)?`.
 
+mod approximate_cholesky;
 mod block;
 mod frame;
 mod ic0;
@@ -26,6 +28,7 @@ mod schwarz;
 mod subdomains;
 mod threshold;
 
+pub use approximate_cholesky::ApproximateCholesky;
 pub use block::{BlockDiagonal, BlockTriangular};
 pub use ic0::{Ic0, Ic0Options};
 pub use ict::{Ict, IctOptions};

@@ -20,6 +20,6 @@
 //! `X::options().ordering(..).build(&a)?`.
 
 pub use linop_core::preconditioner::*;
-pub use linop_multigrid::{Amg, AmgOptions, Coarsening, Cycle, Gmg, GmgOptions, Smoothing};
+pub use linop_multigrid::{Amg, AmgOptions, Coarsening, Cycle, Gmg, GmgOptions, SaddlePoint, Smoothing};
 pub use linop_precond::*;
 pub use linop_stationary::{BlockJacobi, ChebyshevPolynomial, Jacobi, Ssor};

@@ -12,6 +12,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 const GRAIN: usize = 1 << 15;
 /// Up to this many entries, reading a row from its start is faster than bisection.
 const SHORT: usize = 64;
+/// Assembly in another order, or a file with 14 digits, moves an entry by about this many rounding errors.
+const ROUNDINGS: f64 = 256.0;
 
 /// A matrix from arrays that must already be valid and sorted; they are checked on threads.
 pub fn from_sorted<T>(cols: usize, offsets: Vec<usize>, indices: Vec<usize>, values: Vec<T>) -> Result<CsrMatrix<T>> {
@@ -116,6 +118,42 @@ pub fn map_entries<T: Scalar, U: Scalar>(
         }
     });
     from_sorted(a.ncols(), memory::copy_of(offsets)?, indices, values)
+}
+
+/// Some rows of a matrix, and the `cols` columns to which `column` gives a number, on threads. The numbers must rise.
+pub fn submatrix<T: Scalar>(
+    a: &CsrMatrix<T>,
+    rows: &[u32],
+    cols: usize,
+    column: impl Fn(usize) -> Option<usize> + Sync,
+) -> Result<CsrMatrix<T>> {
+    let split = split_rows::<T>(rows.len(), a.nnz() / a.nrows().max(1) * rows.len());
+    let mut offsets = memory::zeros::<usize>(rows.len() + 1)?;
+    split.for_each_mut(&mut offsets[1..], |at, lens| {
+        for (&i, len) in rows[at].iter().zip(lens) {
+            *len = row(a, i as usize).0.iter().filter(|&&j| column(j).is_some()).count();
+        }
+    });
+    (0..rows.len()).for_each(|k| offsets[k + 1] += offsets[k]);
+    let mut indices = memory::zeros(offsets[rows.len()])?;
+    let mut values = memory::zeros(offsets[rows.len()])?;
+    let to = (Shared::new(&mut indices), Shared::new(&mut values));
+    split.for_each(|at| {
+        let entries = offsets[at.start]..offsets[at.end];
+        // SAFETY: the parts do not overlap, and each is visited once.
+        let (indices, values) = unsafe { (to.0.slice(entries.clone()), to.1.slice(entries)) };
+        let mut len = 0;
+        for &i in &rows[at] {
+            let (old_columns, old_values) = row(a, i as usize);
+            for (&j, &value) in old_columns.iter().zip(old_values) {
+                if let Some(j) = column(j) {
+                    (indices[len], values[len]) = (j, value);
+                    len += 1;
+                }
+            }
+        }
+    });
+    from_sorted(cols, offsets, indices, values)
 }
 
 /// The transpose of the matrix with this pattern and these values, with `f` applied to each.
@@ -225,6 +263,15 @@ pub fn check_finite<T: Scalar>(a: &CsrMatrix<T>) -> Result<()> {
 /// An entry that cancelled during assembly carries the rounding errors of its larger terms. So the two may differ by
 /// `tolerance` times √|aᵢᵢ aⱼⱼ|; or, since a diagonal may be zero, times the largest entry of the smaller row.
 pub fn first_not_hermitian<T: Scalar>(a: &CsrMatrix<T>, tolerance: f64) -> Option<(usize, usize)> {
+    first_unlike_mirror(a, tolerance, true)
+}
+
+/// The first entry that differs by more than rounding from its mirror image, which is not conjugated.
+pub fn first_not_symmetric<T: Scalar>(a: &CsrMatrix<T>) -> Option<(usize, usize)> {
+    first_unlike_mirror(a, ROUNDINGS * T::EPS, false)
+}
+
+fn first_unlike_mirror<T: Scalar>(a: &CsrMatrix<T>, tolerance: f64, conjugates: bool) -> Option<(usize, usize)> {
     let smaller_row = |i: usize, j: usize| {
         let [first, second] = [row(a, i).1, row(a, j).1];
         // The shorter row says enough, and a dense one must not be searched once for each of its entries.
@@ -236,7 +283,7 @@ pub fn first_not_hermitian<T: Scalar>(a: &CsrMatrix<T>, tolerance: f64) -> Optio
     // Many entries of an assembled matrix need the diagonal, so it is looked up once, when the first does.
     let roots = OnceLock::new();
     let differs = |i: usize, j: usize, value: T, mirror: T| {
-        let mirror = mirror.conjugate();
+        let mirror = if conjugates { mirror.conjugate() } else { mirror };
         value != mirror && {
             let diagonal = || match roots.get_or_init(|| memory::collect((0..a.nrows()).map(root))) {
                 Ok(roots) => roots[i] * roots[j],
@@ -310,9 +357,6 @@ fn every_entry_passes<T: Scalar>(a: &CsrMatrix<T>, differs: &(impl Fn(usize, usi
 
 /// Fails unless the matrix that `who` was given is Hermitian to rounding.
 pub fn check_hermitian<T: Scalar>(who: &str, a: &CsrMatrix<T>) -> Result<()> {
-    /// Assembly in another order, or a file with 14 digits, moves an entry by about this many rounding errors.
-    const ROUNDINGS: f64 = 256.0;
-
     first_not_hermitian(a, ROUNDINGS * T::EPS).map_or(Ok(()), |(i, j)| {
         let kind = if T::IS_COMPLEX { "Hermitian" } else { "symmetric" };
         let (upper, lower) = (entry(a, i, j), entry(a, j, i));

@@ -2,7 +2,6 @@
 
 use linop_core::internal::csr;
 use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
-use std::cmp::Ordering;
 
 /// How the entries above the diagonal follow from those below.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,7 +20,7 @@ impl Symmetry {
         if !T::IS_COMPLEX || error.reason() != Reason::NotSymmetric {
             return Err(error);
         }
-        let Some(row) = first_not_symmetric(a)? else { return Ok(Self::Complex) };
+        let Some((row, _)) = csr::first_not_symmetric(a) else { return Ok(Self::Complex) };
         let message =
             format!("{}; a complex symmetric one would do, but row {row} differs from column {row}", error.message());
         Err(Error::new(Reason::NotSymmetric, message).with_row(error.row().unwrap_or(row)).with_advice("use LU"))
@@ -43,20 +42,5 @@ impl Symmetry {
     #[inline(always)]
     pub fn diagonal<T: Scalar>(self, value: T) -> T {
         if self.conjugates::<T>() { T::lift(value.re()) } else { value }
-    }
-}
-
-/// The first row that differs from its column by more than rounding. A = Aᵀ just if conjugating one triangle and
-/// taking the magnitudes of the diagonal gives a Hermitian matrix, so one rule judges both symmetries.
-fn first_not_symmetric<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<usize>> {
-    let folded = csr::map_entries(a, |i, j, value| match i.cmp(&j) {
-        Ordering::Less => value.conjugate(),
-        Ordering::Equal => T::lift(value.magnitude()),
-        Ordering::Greater => value,
-    })?;
-    match csr::check_hermitian("", &folded) {
-        Ok(()) => Ok(None),
-        Err(error) if error.reason() == Reason::NotSymmetric => Ok(Some(error.row().unwrap_or(0))),
-        Err(error) => Err(error),
     }
 }

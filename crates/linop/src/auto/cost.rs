@@ -6,7 +6,7 @@ use super::profile::{Fill, Form, Profile};
 use crate::Method;
 
 /// An addition or multiplication in a dense kernel.
-pub(super) const OPERATION: f64 = 0.75;
+pub(super) const OPERATION: f64 = 0.5;
 /// An entry of a sparse factor, which is cleared, assembled, written and read again in small pieces.
 const FACTOR_ENTRY: f64 = 250.0;
 /// A fill-reducing ordering and its symbolic analysis, in products.
@@ -18,12 +18,16 @@ const CHECKING: f64 = 60.0;
 const ORDERINGS_RISKED: f64 = 5.0;
 /// What every iteration is charged for being less sure and less accurate than a factorisation: some ten milliseconds.
 const RISK: f64 = 2.7e8;
+/// With no eigenvalue of D⁻¹A below this, CG with the diagonal ends before multigrid would.
+pub(super) const WELL_CONDITIONED: f64 = 0.05;
 
 /// Something to find out that would make a prediction firmer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Inquiry {
     /// A breadth-first search, which costs a few products.
     Levels,
+    /// A few steps of Lanczos's method, which show whether the diagonal is preconditioner enough.
+    Spectrum,
     /// The ordering for this factorisation.
     Ordering(Method),
 }
@@ -63,7 +67,7 @@ impl Prediction {
     /// At first the cost is the least that any fill could give. A separator then gives it roughly, and an ordering
     /// exactly. Each of those is asked for only while the factorisation is the cheapest strategy.
     pub(super) fn sparse_factorisation(profile: &Profile, method: Method, sides: f64) -> Self {
-        let numeric = |fill: Fill| FACTOR_ENTRY * fill.entries + OPERATION * fill.operations;
+        let numeric = |fill: Fill| profile.factorisation(fill);
         let ordering = profile.products(ORDERING);
         let checking = profile.products(CHECKING);
         if let Some(fill) = profile.fill {
@@ -89,6 +93,26 @@ fn dissection(n: usize, s: usize) -> Fill {
 }
 
 impl Profile {
+    /// The costs of a factorisation's entries and of its operations, in full precision.
+    fn parts_of_factorisation(&self, fill: Fill) -> [f64; 2] {
+        let width = self.scalar_bytes as f64 / size_of::<f64>() as f64;
+        let operation = if self.is_complex { 2.0 * OPERATION } else { OPERATION };
+        [width * FACTOR_ENTRY * fill.entries, width * operation * fill.operations]
+    }
+
+    /// Whether a factor in single precision is worth its extra solves, and the risk that it must be made again in full.
+    /// It is if the arithmetic, which it halves, is most of the cost.
+    pub(super) fn suits_single_precision(&self, fill: Fill) -> bool {
+        let [entries, operations] = self.parts_of_factorisation(fill);
+        let is_double = self.scalar_bytes == if self.is_complex { 16 } else { 8 };
+        is_double && operations >= 2.0 * entries
+    }
+
+    fn factorisation(&self, fill: Fill) -> f64 {
+        let [entries, operations] = self.parts_of_factorisation(fill);
+        entries + if self.suits_single_precision(fill) { operations / 2.0 } else { operations }
+    }
+
     /// The cost of so many products with the matrix.
     pub(super) fn products(&self, count: f64) -> f64 {
         let index_bytes = if self.form == Form::Dense { 0 } else { size_of::<u32>() };

@@ -4,6 +4,7 @@ use linop_core::internal::csr;
 use linop_core::internal::floating::cancels;
 use linop_core::internal::sizes::Extent;
 use linop_core::{CsrMatrix, Result, Scalar};
+use linop_multigrid::internal::is_of_high_order;
 
 /// A diagonal entry below this fraction of its row is of no use to Jacobi's method, ILU(0) or multigrid.
 pub(super) const WEAK: f64 = 0.02;
@@ -11,11 +12,23 @@ pub(super) const WEAK: f64 = 0.02;
 pub(super) const FIXED: f64 = 1e-6;
 /// A sum below this fraction of its terms has cancelled. Terms in different units would seldom do that.
 pub(super) const BALANCED: f64 = 0.1;
+/// A row whose other entries exceed its diagonal by no more than this factor is dominant but for a few obtuse angles.
+const NEARLY: f64 = 1.01;
+
+/// Whether this many of n rows are too many to have come about by chance. With random units about two in five are
+/// dominant or cancel.
+pub(super) fn is_most(count: usize, n: usize) -> bool {
+    5 * count >= 3 * n
+}
 
 /// Counts, sums and extremes over the rows. The size of a row is the sum of its magnitudes.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Facts {
     pub(crate) is_hermitian: bool,
+    /// Whether it equals its transpose, and is not Hermitian.
+    pub(crate) is_complex_symmetric: bool,
+    /// Whether it comes from elements of high order, whose vertices share a unit although its rows do not show that.
+    pub(crate) is_of_high_order: bool,
     /// How far the entries reach from the diagonal.
     pub(crate) bandwidth: usize,
     /// The same if the corners count as neighbours.
@@ -31,6 +44,10 @@ pub(crate) struct Facts {
     pub(crate) fixed: usize,
     /// The rows that are diagonally dominant or nearly sum to zero, which shows that their unknowns share a unit.
     pub(crate) coherent: usize,
+    /// The rows that are diagonally dominant, or nearly.
+    pub(crate) dominant: usize,
+    /// The sum over the rows of the largest entry off the diagonal, over the mean of those.
+    pub(crate) contrast: f64,
     /// The rows that sum to zero, but for rounding.
     pub(crate) zero_sums: usize,
     /// The rows with no entry left of the diagonal. The first row of each component of the graph is one.
@@ -54,7 +71,35 @@ impl Facts {
         if !facts.margin.is_finite() || facts.row_sizes.greatest >= f64::MAX || !facts.lower.is_finite() {
             csr::check_finite(a)?;
         }
-        Ok(Self { is_hermitian: csr::check_hermitian("", a).is_ok(), ..facts })
+        Ok(facts.with_symmetry(a, csr::check_hermitian("", a).is_ok()))
+    }
+
+    /// Completes the facts of the rows of a whole matrix.
+    pub(crate) fn with_symmetry<T: Scalar>(self, a: &CsrMatrix<T>, is_hermitian: bool) -> Self {
+        /// A smaller matrix is factored, whatever its basis.
+        const FEWEST_ROWS: usize = 5000;
+
+        let n = a.nrows();
+        let may_be_of_high_order = n >= FEWEST_ROWS && self.positive.max(self.negative) == n && !self.is_mostly_coherent(n);
+        Self {
+            is_hermitian,
+            is_complex_symmetric: T::IS_COMPLEX && !is_hermitian && csr::first_not_symmetric(a).is_none(),
+            is_of_high_order: may_be_of_high_order && is_of_high_order(a),
+            ..self
+        }
+    }
+
+    pub(crate) fn is_mostly_coherent(&self, rows: usize) -> bool {
+        is_most(self.coherent, rows)
+    }
+
+    /// Whether the rows fall into a leading block with a strong diagonal of one sign, and no more that constrain it.
+    pub(crate) fn looks_like_saddle_point(&self, rows: usize) -> bool {
+        let others = rows - self.positive.max(self.negative);
+        // With mixed units, a few of the leading rows may look weak too.
+        let constraints = if others > 0 { others } else { self.weak };
+        let is_field = others > 0 || self.weak >= rows / 50;
+        constraints > 0 && is_field && 2 * constraints <= rows && self.weak <= constraints + rows / 10
     }
 
     /// The facts of some consecutive rows, which begin with row `first`. It does not look at symmetry.
@@ -74,9 +119,15 @@ impl Facts {
         let mut k = 0;
         let mut sum = T::zero();
         let mut lower = 0.0;
+        let mut largest = 0.0;
+        let mut magnitude = |value: T| {
+            let size = value.magnitude();
+            largest = if size > largest { size } else { largest };
+            size
+        };
         while k < columns.len() && columns[k] < i {
             sum += values[k];
-            lower += values[k].magnitude();
+            lower += magnitude(values[k]);
             k += 1;
         }
         let has_diagonal = columns.get(k) == Some(&i);
@@ -84,7 +135,7 @@ impl Facts {
         let mut upper = 0.0;
         for &value in &values[k + usize::from(has_diagonal)..] {
             sum += value;
-            upper += value.magnitude();
+            upper += magnitude(value);
         }
         sum += diagonal;
         let pivot = diagonal.magnitude();
@@ -102,6 +153,8 @@ impl Facts {
         self.weak += usize::from(pivot <= WEAK * size);
         self.fixed += usize::from(others < FIXED * pivot);
         self.coherent += usize::from(others <= pivot || sum.magnitude() <= BALANCED * size);
+        self.dominant += usize::from(others <= NEARLY * pivot);
+        self.contrast += if others > 0.0 { largest / others * (columns.len() - 1) as f64 } else { 1.0 };
         let sums_to_zero = cancels(sum, size);
         self.zero_sums += usize::from(sums_to_zero);
         self.roots += usize::from(lower == 0.0);
@@ -123,6 +176,8 @@ impl Facts {
     fn join(self, other: Self) -> Self {
         Self {
             is_hermitian: false,
+            is_complex_symmetric: false,
+            is_of_high_order: false,
             bandwidth: self.bandwidth.max(other.bandwidth),
             cyclic_bandwidth: self.cyclic_bandwidth.max(other.cyclic_bandwidth),
             longest_row: self.longest_row.max(other.longest_row),
@@ -131,6 +186,8 @@ impl Facts {
             weak: self.weak + other.weak,
             fixed: self.fixed + other.fixed,
             coherent: self.coherent + other.coherent,
+            dominant: self.dominant + other.dominant,
+            contrast: self.contrast + other.contrast,
             zero_sums: self.zero_sums + other.zero_sums,
             roots: self.roots + other.roots,
             zero_sum_roots: self.zero_sum_roots + other.zero_sum_roots,

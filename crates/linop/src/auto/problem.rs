@@ -1,17 +1,18 @@
 //! A matrix, and what has been computed from it: each thing when it is first needed, and once.
 
-use super::cost::Inquiry;
+use super::cost::{Inquiry, WELL_CONDITIONED};
 use super::facts::{Facts, is_far, is_scattered};
 use super::profile::{Fill, Form, Kind, Levels, Place, Profile};
 use super::simplify::renumber::Renumbered;
 use crate::{Method, Precond, Settings};
-use linop_analysis::Probe;
+use linop_analysis::{Probe, has_spectrum_above};
 use linop_core::internal::sizes::{self, Lines};
 use linop_core::internal::{Scrutiny, entries, shape, try_diagonal, try_entries};
 use linop_core::operator::{Entries, materialize};
-use linop_core::{CsrMatrix, DMatrix, Host, LinearOperator, Result, Scalar, Solver};
+use linop_core::{CsrMatrix, DMatrix, Host, LinearOperator, Preconditioner, Result, Scalar, Solver};
 use linop_direct::sparse::{Analysis, Ordering};
-use linop_multigrid::Amg;
+use linop_multigrid::{Amg, SaddlePoint};
+use linop_precond::ApproximateCholesky;
 use linop_sparse::Packed;
 use linop_sparse::internal::breadth_first;
 use linop_sparse::ordering::Permutation;
@@ -82,7 +83,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
             return self.with_matrix(a);
         }
         let mut profile = Profile::new::<T>(Form::Sparse, (a.nrows(), a.ncols()), a.nnz());
-        profile.facts = Facts { is_hermitian: true, ..Facts::of_rows(&a, 0) };
+        profile.facts = Facts::of_rows(&a, 0).with_symmetry(&a, true);
         profile.is_scattered = is_scattered(&a);
         let mut problem = Self::with_profile(Rc::new(a), profile);
         problem.place_on(self.offloader.clone(), self.memory_limit);
@@ -110,6 +111,11 @@ impl<'a, T: Scalar> Problem<'a, T> {
     pub(super) fn inquire(&mut self, inquiry: Inquiry) -> Result<()> {
         match inquiry {
             Inquiry::Levels => self.levels().map(drop),
+            Inquiry::Spectrum => {
+                let is_above = has_spectrum_above(&*self.matrix()?, WELL_CONDITIONED)?;
+                self.profile.is_well_conditioned = Some(is_above);
+                Ok(())
+            }
             Inquiry::Ordering(method) => {
                 let analysis = self.analyse(method)?;
                 self.profile.fill = Some(Fill { entries: analysis.entries() as f64, operations: analysis.work() });
@@ -179,8 +185,11 @@ impl<'a, T: Scalar> Problem<'a, T> {
             Some(renumbered) => Cow::Borrowed(renumbered),
             None => self.matrix()?,
         };
-        let m = match settings.precond {
-            Precond::Amg => Box::new(Amg::options().known_hermitian(Some(self.profile.facts.is_hermitian)).build(&*a)?),
+        let is_hermitian = self.profile.facts.is_hermitian;
+        let m: Box<dyn Preconditioner<Host<T>>> = match settings.precond {
+            Precond::Amg => Box::new(Amg::options().known_hermitian(Some(is_hermitian)).build(&*a)?),
+            Precond::ApproximateCholesky if is_hermitian => Box::new(ApproximateCholesky::of_hermitian(&a)?),
+            Precond::SaddlePoint => Box::new(SaddlePoint::of_finite(&a, is_hermitian)?),
             _ => settings.host_preconditioner(&*a)?,
         };
         let packed = match &self.packed {

@@ -1,6 +1,7 @@
 //! All that the choice of a method rests on. It holds no matrix, so the choice can be made, and tested, without one.
 
 use super::facts::Facts;
+use linop_core::Scalar;
 
 /// How the operator is given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,6 +61,7 @@ pub(crate) struct Profile {
     /// The stored entries; for a matrix-free operator, a guess.
     pub(crate) entries: usize,
     pub(crate) scalar_bytes: usize,
+    pub(crate) is_complex: bool,
     /// Of a dense or matrix-free operator only the symmetry, the signs and the strength of the diagonal are known.
     pub(crate) facts: Facts,
     /// Whether the numbering makes a product miss the cache.
@@ -68,11 +70,13 @@ pub(crate) struct Profile {
     pub(crate) levels: Option<Levels>,
     /// Known once something has asked for it.
     pub(crate) fill: Option<Fill>,
+    /// Whether the diagonal has been found to be preconditioner enough, once something has asked.
+    pub(crate) is_well_conditioned: Option<bool>,
 }
 
 impl Profile {
     /// A profile of which nothing is known but the shape.
-    pub(crate) fn new<T>(form: Form, (rows, cols): (usize, usize), entries: usize) -> Self {
+    pub(crate) fn new<T: Scalar>(form: Form, (rows, cols): (usize, usize), entries: usize) -> Self {
         Self {
             form,
             place: Place::Cpu,
@@ -81,10 +85,12 @@ impl Profile {
             cols,
             entries,
             scalar_bytes: size_of::<T>(),
+            is_complex: T::IS_COMPLEX,
             facts: Facts::default(),
             is_scattered: false,
             levels: None,
             fill: None,
+            is_well_conditioned: None,
         }
     }
 
@@ -109,6 +115,29 @@ impl Profile {
     /// Whether the matrix has what can be seen of a definite one.
     pub(crate) fn looks_definite(&self) -> bool {
         self.facts.is_hermitian && self.has_diagonal_of_one_sign()
+    }
+
+    pub(crate) fn is_dominant(&self) -> bool {
+        self.facts.dominant >= self.rows - self.rows / 100
+    }
+
+    /// Whether the graph has hubs, or is far shorter than any mesh of its size. Aggregates then reach all of it at once.
+    pub(crate) fn is_network(&self) -> bool {
+        /// No node of a mesh has this many times the mean number of neighbours.
+        const HUB: usize = 20;
+
+        let is_short = self.levels.is_some_and(|levels| (levels.depth as f64) < (self.rows as f64).cbrt() / 2.0);
+        self.is_dominant() && self.is_scattered && (is_short || self.facts.longest_row > HUB * self.entries / self.rows)
+    }
+
+    /// Whether the vectors of low energy are the constants, on all unknowns or on the vertices. They are not with edge
+    /// elements, nor with waves, where the constants' energy is negative.
+    pub(crate) fn has_smooth_constants(&self) -> bool {
+        /// A mean row sum below this, over the diagonal, is no rounding.
+        const NEGATIVE: f64 = -1e-3;
+
+        let is_coherent = self.facts.is_mostly_coherent(self.rows) && self.margin() > NEGATIVE;
+        is_coherent || (self.facts.is_of_high_order && !self.facts.is_complex_symmetric)
     }
 
     /// The mean of the row sums over their diagonal entries, which is the Rayleigh quotient of D⁻¹A for a constant.

@@ -9,8 +9,8 @@ use linop_core::{Error, Host, Identity, LinearOperator, Preconditioner, Reason, 
 use linop_direct::sparse::{Analysis, Ordering, SparseCholesky, SparseLdlt, SparseLu, SparseQr};
 use linop_direct::{BandedLu, Cholesky, Ldlt, Lu, Qr, Svd, Tridiagonal};
 use linop_krylov as krylov;
-use linop_multigrid::Amg;
-use linop_precond::{Ic0, Ict, Ilu0, Iluk, Ilut, Milu, Schwarz};
+use linop_multigrid::{Amg, SaddlePoint};
+use linop_precond::{ApproximateCholesky, Ic0, Ict, Ilu0, Iluk, Ilut, Milu, Schwarz};
 use linop_sparse::Packed;
 use linop_stationary::{BlockJacobi, Chebyshev, ChebyshevPolynomial, GaussSeidel, Jacobi, Omega, Relaxation};
 use linop_stationary::{Richardson, Smoother, Ssor, Sweep};
@@ -147,6 +147,8 @@ impl Settings {
             Precond::Chebyshev => Box::new(ChebyshevPolynomial::new(Packed::new(a)?)?),
             Precond::Schwarz => Box::new(Schwarz::options().restricted(!self.method.is_hermitian()).build(a)?),
             Precond::Amg => Box::new(Amg::new(a)?),
+            Precond::ApproximateCholesky => Box::new(ApproximateCholesky::new(a)?),
+            Precond::SaddlePoint => Box::new(SaddlePoint::new(a)?),
         })
     }
 

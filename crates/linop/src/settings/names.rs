@@ -119,6 +119,8 @@ names! {
     Chebyshev "chebyshev" "a Chebyshev polynomial",
     Schwarz "schwarz" "overlapping subdomains, with ILU(0) on each",
     Amg "amg" "algebraic multigrid",
+    ApproximateCholesky "approximate-cholesky" "Cholesky with sampled fill, for graph Laplacians",
+    SaddlePoint "saddle-point" "a block triangular preconditioner for saddle points",
 }
 
 impl Method {

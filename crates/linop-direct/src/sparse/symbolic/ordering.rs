@@ -134,15 +134,15 @@ fn choose(graph: &Graph, multipliers: &[bool]) -> Result<(Ordering, Elimination)
         return Ordering::Natural.eliminate(graph, multipliers);
     }
     let is_cheap = graph.edges() < CHEAP_EDGES;
-    let first = if is_network(graph) {
+    let first = if !is_cheap && is_network(graph) {
         Ordering::MinimumDegree
     } else if is_cheap || is_lattice(graph) || !is_solid(graph)? {
         Ordering::NestedDissection
     } else {
         Ordering::MultilevelDissection
     };
-    let mut contest = Contest::new(graph, multipliers, first.clone())?;
-    if is_cheap && first != Ordering::MinimumDegree {
+    let mut contest = Contest::new(graph, multipliers, first)?;
+    if is_cheap {
         for ordering in [Ordering::MinimumDegree, Ordering::ReverseCuthillMcKee, Ordering::Natural] {
             contest.enter(ordering)?;
         }

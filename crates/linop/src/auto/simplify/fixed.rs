@@ -8,8 +8,8 @@ use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
 
 pub(crate) struct Fixed<T> {
-    fixed: Vec<usize>,
-    free: Vec<usize>,
+    fixed: Vec<u32>,
+    free: Vec<u32>,
     /// The diagonal entries of the fixed rows.
     pivots: Vec<T>,
     /// The free rows' entries in the fixed columns.
@@ -23,40 +23,25 @@ impl<T: Scalar> Fixed<T> {
     pub(crate) fn find(a: &CsrMatrix<T>) -> Result<Option<(Self, CsrMatrix<T>)>> {
         let is_fixed = fixed_rows(a)?;
         let count = is_fixed.iter().filter(|&&is_fixed| is_fixed).count();
-        if count == 0 || count == a.nrows() {
+        if count == 0 || count == a.nrows() || u32::try_from(a.nrows()).is_err() {
             return Ok(None);
         }
         let mut fixed = memory::with_capacity(count)?;
         let mut free = memory::with_capacity(a.nrows() - count)?;
-        let mut places = memory::zeros::<usize>(a.nrows())?;
+        let mut places = memory::zeros::<u32>(a.nrows())?;
         for (i, place) in places.iter_mut().enumerate() {
             let list = if is_fixed[i] { &mut fixed } else { &mut free };
-            *place = list.len();
-            list.push(i);
+            *place = list.len() as u32;
+            list.push(i as u32);
         }
 
-        let mut reduced = csr::Builder::new(free.len(), a.nnz())?;
-        let mut coupling = csr::Builder::new(free.len(), 0)?;
-        for &i in &free {
-            let (columns, values) = csr::row(a, i);
-            for (&j, &value) in columns.iter().zip(values) {
-                let block = if is_fixed[j] { &mut coupling } else { &mut reduced };
-                block.push(places[j], value)?;
-            }
-            reduced.end_row();
-            coupling.end_row();
-        }
-        let mut leak = csr::Builder::new(fixed.len(), 0)?;
-        for &i in &fixed {
-            let (columns, values) = csr::row(a, i);
-            for (&j, &value) in columns.iter().zip(values).filter(|(j, _)| !is_fixed[**j]) {
-                leak.push(places[j], value)?;
-            }
-            leak.end_row();
-        }
-        let pivots = memory::collect(fixed.iter().map(|&i| csr::entry(a, i, i)))?;
-        let (coupling, leak) = (coupling.finish(fixed.len())?, leak.finish(free.len())?);
-        let reduced = reduced.finish(free.len())?;
+        let block = |rows: &[u32], columns: &[u32], of_fixed: bool| {
+            csr::submatrix(a, rows, columns.len(), |j| (is_fixed[j] == of_fixed).then(|| places[j] as usize))
+        };
+        let reduced = block(&free, &free, false)?;
+        let coupling = block(&free, &fixed, true)?;
+        let leak = block(&fixed, &free, false)?;
+        let pivots = memory::collect(fixed.iter().map(|&i| csr::entry(a, i as usize, i as usize)))?;
         Ok(Some((Self { fixed, free, pivots, coupling, leak }, reduced)))
     }
 }
@@ -97,26 +82,26 @@ impl<T: Scalar> Simplification<T> for Fixed<T> {
     fn forward(&self, r: &[T], easier_r: &mut [T]) {
         for (k, &i) in self.free.iter().enumerate() {
             let (places, values) = csr::row(&self.coupling, k);
-            easier_r[k] = r[i];
+            easier_r[k] = r[i as usize];
             for (&p, &value) in places.iter().zip(values) {
-                easier_r[k] -= value * r[self.fixed[p]].over(self.pivots[p]);
+                easier_r[k] -= value * r[self.fixed[p] as usize].over(self.pivots[p]);
             }
         }
     }
 
     fn backward(&self, r: &[T], easier_d: &[T], d: &mut [T]) {
         for (k, &i) in self.free.iter().enumerate() {
-            d[i] = easier_d[k];
+            d[i as usize] = easier_d[k];
         }
         for (p, &i) in self.fixed.iter().enumerate() {
             let (places, values) = csr::row(&self.leak, p);
-            let rest = places.iter().zip(values).fold(r[i], |rest, (&k, &value)| rest - value * easier_d[k]);
-            d[i] = rest.over(self.pivots[p]);
+            let rest = places.iter().zip(values).fold(r[i as usize], |rest, (&k, &value)| rest - value * easier_d[k]);
+            d[i as usize] = rest.over(self.pivots[p]);
         }
     }
 
     fn restrict(&self, x: &[T], easier_x: &mut [T]) {
-        easier_x.iter_mut().zip(&self.free).for_each(|(easier_x, &i)| *easier_x = x[i]);
+        easier_x.iter_mut().zip(&self.free).for_each(|(easier_x, &i)| *easier_x = x[i as usize]);
     }
 
     fn note(&self) -> String {

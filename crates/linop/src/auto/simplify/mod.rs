@@ -3,6 +3,7 @@
 //! None needs to be exact: x is judged on the caller's system, and corrected until it passes.
 
 pub(super) mod balance;
+mod fields;
 pub(super) mod fixed;
 pub(super) mod ground;
 pub(super) mod null_vectors;

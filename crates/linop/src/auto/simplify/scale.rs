@@ -3,8 +3,9 @@
 //! Multigrid needs the constants to be smooth, and equilibration would spoil that. So units that the matrix shows to
 //! be common to all unknowns are kept, even where the coefficients jump. Uneven rows then only weight the residual.
 
+use super::fields::{self, Units};
 use super::{Simplification, balance, symmetrise, times};
-use crate::auto::facts::{BALANCED, Facts};
+use crate::auto::facts::{BALANCED, Facts, is_most};
 use linop_core::internal::sizes::{EVEN, Extent};
 use linop_core::internal::{Scrutiny, csr, kernels, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
@@ -15,12 +16,6 @@ pub(crate) struct Scale {
     pub(super) rows: Vec<f64>,
     pub(super) columns: Vec<f64>,
     restores_symmetry: bool,
-}
-
-/// Whether this many of n rows are too many to have come about by chance. With random units about two in five are
-/// dominant or cancel.
-fn is_most(count: usize, n: usize) -> bool {
-    5 * count >= 3 * n
 }
 
 impl Scale {
@@ -40,7 +35,12 @@ impl Scale {
 
     fn choose<T: Scalar>(a: &CsrMatrix<T>, facts: &Facts) -> Result<Option<Self>> {
         let n = a.nrows();
-        let shares_units = facts.weak == 0 && is_most(facts.coherent, n);
+        match fields::units(a, facts)? {
+            Units::Mixed => {}
+            Units::Even => return Ok(None),
+            Units::Uneven([rows, columns]) => return Ok(Some(Self { rows, columns, restores_symmetry: false })),
+        }
+        let shares_units = (facts.weak == 0 && facts.is_mostly_coherent(n)) || facts.is_of_high_order;
         let has_even_rows = facts.row_sizes.spread() <= Scrutiny::Strict.even();
         if facts.is_hermitian {
             if shares_units || (facts.weak == 0 && has_even_rows) {
@@ -101,11 +101,7 @@ fn columns_are_coherent<T: Scalar>(a: &CsrMatrix<T>) -> Result<bool> {
 
 /// R A C. With R = C an entry and its mirror image are rounded alike.
 pub(crate) fn scaled<T: Scalar>(a: &CsrMatrix<T>, rows: &[f64], columns: &[f64]) -> Result<CsrMatrix<T>> {
-    let mut result = csr::map(a, |value| value)?;
-    for (i, j, value) in result.triplet_iter_mut() {
-        *value = times(*value, rows[i] * columns[j]);
-    }
-    Ok(result)
+    csr::map_entries(a, |i, j, value| times(value, rows[i] * columns[j]))
 }
 
 impl<T: Scalar> Simplification<T> for Scale {

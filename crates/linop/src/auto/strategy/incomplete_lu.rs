@@ -1,6 +1,6 @@
 //! A Krylov method with ILU(0); on a cluster, with ILU(0) on overlapping subdomains.
 
-use super::{Offer, Strategy};
+use super::{DOUBT, Offer, Strategy};
 use crate::auto::cost::Prediction;
 use crate::auto::profile::{Place, Profile};
 use crate::{Method, Precond};
@@ -25,7 +25,9 @@ impl<T: Scalar> Strategy<T> for IncompleteLu {
             Place::Cpu | Place::Gpu | Place::Cluster => return None,
         };
         let method = if profile.facts.is_hermitian { Method::Gmres } else { Method::Bicgstab };
-        let prediction = Prediction::iteration(profile.products(SETUP), steps(profile), profile.step(method, SOLVE));
+        let is_symmetric = profile.facts.is_hermitian || profile.facts.is_complex_symmetric;
+        let doubt = if is_symmetric && !profile.has_smooth_constants() { DOUBT } else { 1.0 };
+        let prediction = Prediction::iteration(profile.products(SETUP), doubt * steps(profile), profile.step(method, SOLVE));
         let why = "the matrix is not definite, and its diagonal is strong";
         Some(Offer::new(method, precond, why, prediction.with_copies(2.0, profile)))
     }

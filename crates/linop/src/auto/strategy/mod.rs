@@ -1,5 +1,6 @@
 //! The methods that `solve` can choose, one a file. To add one, implement [`Strategy`] and list it in [`table`].
 
+mod approximate_cholesky;
 mod banded;
 mod dense;
 mod incomplete_cholesky;
@@ -11,6 +12,7 @@ mod long_gmres;
 mod matrix_free;
 mod multigrid;
 mod regularised;
+mod saddle_point;
 mod scaled_lsmr;
 mod short_recurrence;
 mod sparse_direct;
@@ -52,9 +54,12 @@ impl Offer {
 
 /// The steps that are predicted for an iteration of which nothing is known, with a preconditioner that costs little.
 const PATIENT_STEPS: f64 = 4000.0;
+/// Relaxation and multigrid work only on a matrix whose smooth vectors they know. For any other they are predicted
+/// this many times their usual steps, so that only a factorisation of great cost is put off for them.
+const DOUBT: f64 = 15.0;
 
 /// Every strategy.
-pub(super) fn table<T: Scalar>() -> [&'static dyn Strategy<T>; 23] {
+pub(super) fn table<T: Scalar>() -> [&'static dyn Strategy<T>; 25] {
     [
         &banded::Tridiagonal,
         &banded::Banded,
@@ -64,6 +69,8 @@ pub(super) fn table<T: Scalar>() -> [&'static dyn Strategy<T>; 23] {
         &sparse_direct::Qr,
         &jacobi::Jacobi,
         &multigrid::Multigrid,
+        &approximate_cholesky::ApproximateCholesky,
+        &saddle_point::SaddlePoint,
         &incomplete_lu::IncompleteLu,
         &incomplete_cholesky::IncompleteCholesky,
         &long_gmres::LongGmres,

@@ -1,8 +1,8 @@
 //! A Krylov method with algebraic multigrid.
 
-use super::{Offer, Strategy};
+use super::{DOUBT, Offer, Strategy};
 use crate::auto::cost::Prediction;
-use crate::auto::profile::Profile;
+use crate::auto::profile::{Place, Profile};
 use crate::{Method, Precond};
 use linop_core::Scalar;
 
@@ -33,7 +33,9 @@ impl<T: Scalar> Strategy<T> for Multigrid {
             return None;
         };
         let step = profile.step(method, effort.cycle);
-        let prediction = Prediction::iteration(profile.products(effort.setup), effort.steps, step);
+        let is_doubtful = profile.place == Place::Cpu && (!profile.has_smooth_constants() || profile.is_network());
+        let steps = if is_doubtful { DOUBT * effort.steps } else { effort.steps };
+        let prediction = Prediction::iteration(profile.products(effort.setup), steps, step);
         Some(Offer::new(method, Precond::Amg, why, prediction.with_copies(4.0, profile)))
     }
 }

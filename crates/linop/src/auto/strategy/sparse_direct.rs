@@ -9,7 +9,14 @@ use linop_core::Scalar;
 const WHY: &str = "its predicted fill costs less than any iteration that is left";
 
 fn offer(profile: &Profile, method: Method, sides: f64) -> Offer {
-    Offer::new(method, Precond::None, WHY, Prediction::sparse_factorisation(profile, method, sides))
+    let offer = Offer::new(method, Precond::None, WHY, Prediction::sparse_factorisation(profile, method, sides));
+    // Least squares squares the condition number.
+    let is_single = method != Method::Qr && profile.fill.is_some_and(|fill| profile.suits_single_precision(fill));
+    Offer { settings: offer.settings.single_precision(is_single), ..offer }
+}
+
+fn is_symmetric(profile: &Profile) -> bool {
+    profile.facts.is_hermitian || profile.facts.is_complex_symmetric
 }
 
 pub(super) struct Cholesky;
@@ -26,7 +33,7 @@ pub(super) struct Ldlt;
 
 impl<T: Scalar> Strategy<T> for Ldlt {
     fn offer(&self, profile: &Profile) -> Option<Offer> {
-        (profile.is_regular_sparse_on_cpu() && profile.facts.is_hermitian).then(|| offer(profile, Method::Ldlt, 1.0))
+        (profile.is_regular_sparse_on_cpu() && is_symmetric(profile)).then(|| offer(profile, Method::Ldlt, 1.0))
     }
 }
 
@@ -34,7 +41,7 @@ pub(super) struct Lu;
 
 impl<T: Scalar> Strategy<T> for Lu {
     fn offer(&self, profile: &Profile) -> Option<Offer> {
-        (profile.is_regular_sparse_on_cpu() && !profile.facts.is_hermitian).then(|| offer(profile, Method::Lu, 2.0))
+        (profile.is_regular_sparse_on_cpu() && !is_symmetric(profile)).then(|| offer(profile, Method::Lu, 2.0))
     }
 }
 
