@@ -23,7 +23,7 @@ impl<U: Scalar> HostLevel<U> {
         stage: Stage<'_, T>,
         factor: f64,
         is_hermitian: bool,
-        relaxation: Relaxation,
+        relaxation: &Relaxation,
     ) -> Result<Self> {
         Ok(Self {
             smoother: smoothing::build(relaxation, &stage, factor, is_hermitian)?,

@@ -89,17 +89,18 @@ impl<T: Scalar> Amg<T> {
 
     fn pack(hierarchy: Hierarchy<'_, T>, options: AmgOptions) -> Result<Self> {
         let is_hermitian = hierarchy.is_hermitian;
-        let relaxation = |stage: &Stage<'_, T>| Relaxation::new(stage, is_hermitian, &options);
-        let methods = hierarchy.stages.iter().map(|stage| format!("{}; {}", stage.coarsening(), relaxation(stage)));
+        let relaxations = recipe::relaxations(&hierarchy, &options)?;
+        let choices = hierarchy.stages.iter().zip(&relaxations);
+        let methods = choices.map(|(stage, relaxation)| format!("{}; {relaxation}", stage.coarsening()));
         let summary = hierarchy.summary.clone().with_methods(methods);
         let nodes = hierarchy.stages.first().and_then(|stage| stage.blocks.as_ref()).map(|blocks| blocks.nodes.clone());
         let store = match single_precision_factor(&hierarchy, &options) {
             Some(factor) => Store::Single {
-                levels: levels(hierarchy, factor, &options)?,
+                levels: levels(hierarchy, &relaxations, factor, &options)?,
                 factor,
                 bridge: Bridge::new(summary.levels()[0].0)?,
             },
-            None => Store::Full(levels(hierarchy, 1.0, &options)?),
+            None => Store::Full(levels(hierarchy, &relaxations, 1.0, &options)?),
         };
         Ok(Self { store, options, summary, is_hermitian, nodes })
     }
@@ -110,11 +111,10 @@ impl<T: Scalar> Amg<T> {
 }
 
 /// The levels of `factor` times the matrices, in the precision of `U`.
-fn levels<T: Scalar, U: Scalar>(from: Hierarchy<'_, T>, factor: f64, options: &AmgOptions) -> Result<HostLevels<T, U>> {
+fn levels<T: Scalar, U: Scalar>(from: Hierarchy<'_, T>, relaxations: &[Relaxation], factor: f64, options: &AmgOptions) -> Result<HostLevels<T, U>> {
     let corrections = recipe::corrections(&from, options);
     let mut levels = Vec::new();
-    for stage in from.stages {
-        let relaxation = Relaxation::new(&stage, from.is_hermitian, options);
+    for (stage, relaxation) in from.stages.into_iter().zip(relaxations) {
         levels.push(HostLevel::new(stage, factor, from.is_hermitian, relaxation)?);
     }
     Levels::new(levels, Inverse::new(from.inverse, factor)?, options.cycle)?.with_corrections(corrections)

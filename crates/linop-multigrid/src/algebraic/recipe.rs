@@ -40,7 +40,6 @@ pub(super) enum Method {
 }
 
 /// How one level is smoothed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Relaxation {
     Jacobi(usize),
     Chebyshev(usize),
@@ -48,6 +47,8 @@ pub(super) enum Relaxation {
     GaussSeidel,
     SymmetricGaussSeidel(usize),
     Ilu(usize),
+    /// ILU(0) on these discontinuous elements, in the order of the flow.
+    Downwind(Nodes),
 }
 
 /// The settings for one matrix, with nothing left open.
@@ -100,26 +101,45 @@ impl Recipe {
     }
 
     pub(super) fn method(&self, level: usize) -> Method {
-        if level == 1 && std::env::var("AG2").is_ok() { return Method::Aggressive; }
         if level == 0 { self.finest } else { self.coarser }
     }
 }
 
-impl Relaxation {
-    pub(super) fn new<T: Scalar>(stage: &Stage<'_, T>, is_hermitian: bool, options: &AmgOptions) -> Self {
-        let a = &stage.a;
-        let long_row = std::env::var("LR").map_or(LONG_ROW, |v| v.parse().unwrap());
-        match options.smoother {
-            _ if std::env::var("SG").is_ok_and(|v| a.nnz() >= v.parse::<usize>().unwrap() * a.nrows()) => Self::GaussSeidel,
-            Smoothing::Automatic if a.nnz() <= SMALL || !is_hermitian => Self::SymmetricGaussSeidel(1),
-            Smoothing::Automatic if stage.blocks.is_some() || stage.gradient.is_some() || a.nnz() >= long_row * a.nrows() => Self::GaussSeidel,
-            Smoothing::Automatic => Self::Chebyshev(DEGREE),
-            Smoothing::Jacobi(steps) => Self::Jacobi(steps),
-            Smoothing::Chebyshev(degree) => Self::Chebyshev(degree),
-            Smoothing::GaussSeidel(sweeps) => Self::SymmetricGaussSeidel(sweeps),
-            Smoothing::Ilu(steps) => Self::Ilu(steps),
+/// The smoother of each level.
+pub(super) fn relaxations<T: Scalar>(hierarchy: &Hierarchy<'_, T>, options: &AmgOptions) -> Result<Vec<Relaxation>> {
+    let automatic = |level: usize, stage: &Stage<'_, T>| {
+        let a = &*stage.a;
+        if !hierarchy.is_hermitian {
+            let elements = if level == 0 { discontinuous_elements(a, options)? } else { None };
+            return Ok(elements.map_or(Relaxation::SymmetricGaussSeidel(1), Relaxation::Downwind));
         }
-    }
+        let long_row = std::env::var("LR").map_or(LONG_ROW, |v| v.parse().unwrap());
+        Ok(if a.nnz() <= SMALL {
+            Relaxation::SymmetricGaussSeidel(1)
+        } else if stage.blocks.is_some() || stage.gradient.is_some() || a.nnz() >= long_row * a.nrows() {
+            Relaxation::GaussSeidel
+        } else {
+            Relaxation::Chebyshev(DEGREE)
+        })
+    };
+    let relaxation = |(level, stage)| match options.smoother {
+        Smoothing::Automatic => automatic(level, stage),
+        Smoothing::Jacobi(steps) => Ok(Relaxation::Jacobi(steps)),
+        Smoothing::Chebyshev(degree) => Ok(Relaxation::Chebyshev(degree)),
+        Smoothing::GaussSeidel(sweeps) => Ok(Relaxation::SymmetricGaussSeidel(sweeps)),
+        Smoothing::Ilu(steps) => Ok(Relaxation::Ilu(steps)),
+    };
+    hierarchy.stages.iter().enumerate().map(relaxation).collect()
+}
+
+/// The nodes, if they are like elements that meet only through their faces: a row then reaches no more than five of
+/// them, or on a hexahedron seven, which is fewer than its unknowns.
+fn discontinuous_elements<T: Scalar>(a: &CsrMatrix<T>, options: &AmgOptions) -> Result<Option<Nodes>> {
+    let is_element = |nodes: &Nodes| {
+        let (size, length) = (nodes.size(), a.nnz() / a.nrows());
+        size > 2 && (2 * size..=size * size.max(5)).contains(&length)
+    };
+    Ok(nodes(a, options.block_size)?.filter(is_element))
 }
 
 /// How many cycles on the second level make the correction of the first.
@@ -158,15 +178,14 @@ pub(super) fn components(nodes: &Nodes) -> Result<Vec<u8>> {
 /// Whether the components are like the displacements of a body: two or three, of one size, each diffusing, and coupled
 /// across the nodes. Species that react only within a node may each have coefficients of their own.
 fn is_elastic<T: Scalar>(grid: &Grid<'_, T>, nodes: &Nodes, basis: Option<Basis>) -> bool {
-    let node_of = |i: usize| nodes.places()[i] as usize / nodes.size();
     let looks_elastic = |&i: &usize| {
         let (columns, values) = csr::row(grid.a, i);
         let (mut pull, mut across) = (0.0, 0.0);
-        for (&j, &value) in columns.iter().zip(values).filter(|(j, _)| node_of(**j) != node_of(i)) {
+        for (&j, &value) in columns.iter().zip(values).filter(|(j, _)| nodes.node_of(**j) != nodes.node_of(i)) {
             if grid.is_alike(i, j) { pull += grid.pull(i, value) } else { across += value.magnitude() }
         }
         let own = grid.diagonal[i].magnitude();
-        let is_of_one_size = nodes.members(node_of(i)).all(|(_, j)| grid.diagonal[j].magnitude() <= 8.0 * own);
+        let is_of_one_size = nodes.members(nodes.node_of(i)).all(|(_, j)| grid.diagonal[j].magnitude() <= 8.0 * own);
         is_of_one_size && across >= 0.1 * own && (basis.is_some() || pull >= 0.5 * own)
     };
     let rows = sample(grid.a.nrows(), SAMPLE);
@@ -194,6 +213,7 @@ impl fmt::Display for Relaxation {
             Self::Chebyshev(degree) => write!(f, "Chebyshev({degree})"),
             Self::GaussSeidel => write!(f, "Gauss-Seidel"),
             Self::SymmetricGaussSeidel(sweeps) => write!(f, "symmetric Gauss-Seidel({sweeps})"),
+            Self::Downwind(elements) => write!(f, "downwind ILU on elements of {}", elements.size()),
             Self::Ilu(steps) => write!(f, "ILU({steps})"),
         }
     }

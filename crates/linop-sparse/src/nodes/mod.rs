@@ -11,8 +11,8 @@ use regular::Numbering;
 
 /// Stands for a component that a node lacks, as it does where a body may slide along a wall.
 const MISSING: u32 = u32::MAX;
-/// The most unknowns at a node that are detected: the displacements and rotations of a shell.
-const LARGEST: usize = 6;
+/// The most unknowns at a node that are detected: a discontinuous quadratic in a tetrahedron has ten.
+const LARGEST: usize = 12;
 
 /// A division of the unknowns into nodes. Component c of node k has the place k · size + c.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -67,6 +67,12 @@ impl Nodes {
         &self.places
     }
 
+    /// The node of unknown `i`.
+    #[inline(always)]
+    pub fn node_of(&self, i: usize) -> usize {
+        (self.places[i] / self.size as u32) as usize
+    }
+
     /// The components that a node has, each with its unknown.
     #[inline(always)]
     pub fn members(&self, node: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
@@ -83,7 +89,7 @@ impl Nodes {
     pub fn gathered(&self, order: impl Iterator<Item = usize>) -> Result<Permutation> {
         let mut is_placed = memory::zeros::<bool>(self.count())?;
         let mut gathered = memory::with_capacity(self.places.len())?;
-        for node in order.map(|i| self.places[i] as usize / self.size) {
+        for node in order.map(|i| self.node_of(i)) {
             if !std::mem::replace(&mut is_placed[node], true) {
                 gathered.extend(self.members(node).map(|(_, i)| i as u32));
             }

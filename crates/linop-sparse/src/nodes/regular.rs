@@ -1,10 +1,12 @@
 //! The two numberings that assembly gives, and how to tell them when the rows of a node differ in their patterns.
 
-use super::{LARGEST, Nodes};
+use super::Nodes;
 use crate::compressed::sample;
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
 
+/// The most unknowns at a node that are guessed: the displacements and rotations of a shell.
+const LARGEST: usize = 6;
 /// The nodes that are looked at.
 const SAMPLE: usize = 101;
 /// A sum has cancelled if it is this small beside its terms.

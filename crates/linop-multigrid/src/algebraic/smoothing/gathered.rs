@@ -1,9 +1,8 @@
-//! A smoother that needs the unknowns of each node side by side, for vectors in which they are not.
+//! A smoother that works in a numbering of its own.
 
 use super::{Iterate, Smoother};
 use linop_core::internal::memory;
 use linop_core::{Result, Scalar};
-use linop_sparse::internal::Nodes;
 
 pub(super) struct Gathered<U> {
     inner: Box<dyn Smoother<U>>,
@@ -15,9 +14,9 @@ pub(super) struct Gathered<U> {
 }
 
 impl<U: Scalar> Gathered<U> {
-    pub(super) fn new(inner: Box<dyn Smoother<U>>, nodes: &Nodes) -> Result<Self> {
-        let zeros = || memory::zeros(nodes.count() * nodes.size());
-        Ok(Self { inner, places: memory::copy_of(nodes.places())?, b: zeros()?, x: zeros()?, spare: zeros()? })
+    /// The inner smoother has `len` unknowns.
+    pub(super) fn new(inner: Box<dyn Smoother<U>>, places: Vec<u32>, len: usize) -> Result<Self> {
+        Ok(Self { inner, places, b: memory::zeros(len)?, x: memory::zeros(len)?, spare: memory::zeros(len)? })
     }
 }
 

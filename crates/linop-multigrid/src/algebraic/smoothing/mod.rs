@@ -1,5 +1,6 @@
 //! The smoothers on the host, one a file.
 
+mod downwind;
 mod gauss_seidel;
 mod gathered;
 mod hiptmair;
@@ -15,8 +16,8 @@ use gathered::Gathered;
 use gauss_seidel::Sweeps;
 use hiptmair::Hiptmair;
 use ilu::Ilu;
-use linop_core::internal::kernels;
-use linop_core::{Result, Scalar};
+use linop_core::internal::{kernels, memory};
+use linop_core::{Reason, Result, Scalar};
 use linop_sparse::Packed;
 use polynomial::Polynomial;
 
@@ -31,18 +32,22 @@ pub(super) trait Smoother<U>: Send + Sync {
 
 /// The smoother for `factor` times the stage's matrix.
 pub(super) fn build<T: Scalar, U: Scalar>(
-    relaxation: Relaxation,
+    relaxation: &Relaxation,
     stage: &Stage<'_, T>,
     factor: f64,
     is_hermitian: bool,
 ) -> Result<Box<dyn Smoother<U>>> {
     let polynomial = |weights: &[f64]| Polynomial::new(stage, factor, is_hermitian, weights);
-    let smoother: Box<dyn Smoother<U>> = match relaxation {
+    let smoother: Box<dyn Smoother<U>> = match *relaxation {
         Relaxation::Jacobi(steps) => Box::new(polynomial(&chebyshev(1, 1.0).repeat(steps))?),
         Relaxation::Chebyshev(degree) => Box::new(polynomial(&chebyshev(degree, 1.0))?),
         Relaxation::GaussSeidel => sweeper(stage, factor, is_hermitian, Sweeps::Single)?,
         Relaxation::SymmetricGaussSeidel(count) => sweeper(stage, factor, is_hermitian, Sweeps::Symmetric(count))?,
         Relaxation::Ilu(steps) => Box::new(Ilu::new(&stage.a, factor, steps)?),
+        Relaxation::Downwind(ref elements) => match downwind::smoother(&stage.a, elements, factor) {
+            Err(error) if error.reason() != Reason::OutOfMemory => sweeper(stage, factor, is_hermitian, Sweeps::Symmetric(1))?,
+            smoother => smoother?,
+        },
     };
     Ok(match &stage.gradient {
         Some(gradient) => Box::new(Hiptmair::new(smoother, stage, gradient, factor)?),
@@ -58,7 +63,10 @@ fn sweeper<T: Scalar, U: Scalar>(stage: &Stage<'_, T>, factor: f64, is_hermitian
         Rows::Plane(rows) => gauss_seidel::by_blocks(rows, traces, factor, sweeps)?,
         Rows::Solid(rows) => gauss_seidel::by_blocks(rows, traces, factor, sweeps)?,
     };
-    Ok(if nodes.is_side_by_side() { smoother } else { Box::new(Gathered::new(smoother, nodes)?) })
+    if nodes.is_side_by_side() {
+        return Ok(smoother);
+    }
+    Ok(Box::new(Gathered::new(smoother, memory::copy_of(nodes.places())?, nodes.count() * nodes.size())?))
 }
 
 /// `factor` times a value, in another precision.

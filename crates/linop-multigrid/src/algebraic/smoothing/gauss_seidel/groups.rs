@@ -29,6 +29,14 @@ pub(super) struct Numbers<U: Copy, const W: usize> {
 // SAFETY: both fields may be zero.
 unsafe impl<U: Zeroable + Copy, const W: usize> Zeroable for Numbers<U, W> {}
 
+impl<U: Scalar, const W: usize> Numbers<U, W> {
+    /// The sum of the magnitudes.
+    pub(super) fn size(&self) -> f64 {
+        let values = self.values;
+        values.iter().map(|value| value.magnitude()).sum()
+    }
+}
+
 impl<U: Scalar, const W: usize> Group<U, 1> for Numbers<U, W> {
     const LEN: usize = W;
 

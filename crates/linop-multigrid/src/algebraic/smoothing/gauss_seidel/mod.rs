@@ -33,14 +33,23 @@ pub(super) enum Sweeps {
 }
 
 pub(super) fn by_points<T: Scalar, U: Scalar>(a: &CsrMatrix<T>, factor: f64, sweeps: Sweeps, is_hermitian: bool) -> Result<Box<dyn Smoother<U>>> {
-    // With convection the order matters, and the fronts of a search can make a sweep unstable.
-    let schedule = Schedule::new(a, 1, is_hermitian)?;
-    let block = |&value: &T| Block([[convert(value, factor)]]);
-    Ok(if a.nnz() >= PADDED_ROW * a.nrows() {
-        Box::new(GaussSeidel::<U, Numbers<U, 4>, 1>::new(&a.into(), block, schedule, sweeps)?)
-    } else {
-        Box::new(GaussSeidel::<U, Numbers<U, 1>, 1>::new(&a.into(), block, schedule, sweeps)?)
-    })
+    fn build<T: Scalar, U: Scalar, const W: usize>(
+        a: &CsrMatrix<T>,
+        factor: f64,
+        sweeps: Sweeps,
+        is_hermitian: bool,
+    ) -> Result<Box<dyn Smoother<U>>> {
+        // With convection the order matters, and the caller's is kept.
+        let schedule = Schedule::new(a, 1, is_hermitian)?;
+        let block = |&value: &T| Block([[convert(value, factor)]]);
+        let mut smoother = GaussSeidel::<U, Numbers<U, W>, 1>::new(&a.into(), block, schedule, sweeps)?;
+        if !is_hermitian {
+            smoother.stabilize()?;
+        }
+        Ok(Box::new(smoother))
+    }
+    let build = if a.nnz() >= PADDED_ROW * a.nrows() { build::<T, U, 4> } else { build::<T, U, 1> };
+    build(a, factor, sweeps, is_hermitian)
 }
 
 /// `pattern` is any matrix with the pattern of the blocks.
@@ -69,13 +78,18 @@ impl<G: Value> Triangle<G> {
         Ok(Self { groups: memory::zeros(offsets[offsets.len() - 1])?, offsets })
     }
 
+    #[inline(always)]
+    fn row(&self, k: usize) -> &[G] {
+        &self.groups[self.offsets[k]..self.offsets[k + 1]]
+    }
+
     /// The product of row k. It is read in the direction of the sweep, so that memory streams and the newest x is last.
     #[inline(always)]
     fn product<U: Scalar, const B: usize, const FORWARD: bool>(&self, k: usize, x: impl Fn(u32) -> [U; B], fma: Fma) -> [U; B]
     where
         G: Group<U, B>,
     {
-        let groups = self.groups[self.offsets[k]..self.offsets[k + 1]].iter();
+        let groups = self.row(k).iter();
         if FORWARD { G::product(groups, x, fma) } else { G::product(groups.rev(), x, fma) }
     }
 }
@@ -94,7 +108,9 @@ struct GaussSeidel<U, G, const B: usize> {
     /// The columns that come before the row in the sweep, and those that come after it.
     triangles: [Triangle<G>; 2],
     inverses: Vec<Block<U, B>>,
-    /// For each position: the product with the unknowns behind; after the last sweep, that with those ahead.
+    /// What has been added to each diagonal entry before it was inverted; empty if nothing has.
+    excess: Vec<U>,
+    /// For each position: the product with the unknowns behind; after the last sweep, what the residual needs.
     kept: Vec<[U; B]>,
 }
 
@@ -139,11 +155,11 @@ impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
                 after.pad();
             }
         });
-        Ok(Self { schedule, sweeps, triangles: [lower, upper], inverses, kept: memory::filled(n, [U::zero(); B])? })
+        Ok(Self { schedule, sweeps, triangles: [lower, upper], inverses, excess: Vec::new(), kept: memory::filled(n, [U::zero(); B])? })
     }
 
     fn sweep<const FORWARD: bool>(&mut self, b: &[U], x: &mut [U], ahead: Ahead, is_last: bool) {
-        let Self { schedule, triangles, inverses, kept, .. } = self;
+        let Self { schedule, triangles, inverses, excess, kept, .. } = self;
         let (b, x) = (b.as_chunks::<B>().0, x.as_chunks_mut::<B>().0);
         assert_eq!(x.len(), kept.len());
         let (x, kept) = (Shared::new(x), Shared::new(kept));
@@ -152,7 +168,7 @@ impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
             // SAFETY: the stretches of a phase are disjoint.
             let kept = unsafe { kept.slice(at.clone()) };
             let (order, inverses) = (&schedule.order[at.clone()], &inverses[at.clone()]);
-            let x = x;
+            let (x, excess) = (x, excess.get(at.clone()).unwrap_or_default());
             // SAFETY: a column is one of the square matrix's, and no other stretch of this phase writes it.
             let read = |j: u32| unsafe { *x.as_ptr().add(j as usize) };
             kernels::simd_fma(
@@ -161,15 +177,23 @@ impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
                     for step in 0..order.len() {
                         let k = if FORWARD { step } else { order.len() - 1 - step };
                         let i = order[k] as usize;
-                        let old = match ahead {
+                        let mut old = match ahead {
                             Ahead::Zero => [U::zero(); B],
                             Ahead::Kept => kept[k],
                             Ahead::Computed => coming.product::<U, B, FORWARD>(at.start + k, read, fma),
                         };
                         let new = passed.product::<U, B, FORWARD>(at.start + k, read, fma);
-                        let b = b[i];
+                        let rest: [U; B] = from_fn(|c| b[i][c] - old[c] - new[c]);
+                        let relaxed;
+                        if let Some(&excess) = excess.get(k) {
+                            let before = if matches!(ahead, Ahead::Zero) { [U::zero(); B] } else { read(order[k]) };
+                            relaxed = inverses[k].times(from_fn(|c| rest[c] + excess * before[c]));
+                            old = from_fn(|c| old[c] + excess * (relaxed[c] - before[c]));
+                        } else {
+                            relaxed = inverses[k].times(rest);
+                        }
                         // SAFETY: i is a row of this stretch, which no other stretch of this phase reads or writes.
-                        unsafe { *x.as_ptr().add(i) = inverses[k].times(from_fn(|c| b[c] - old[c] - new[c])) };
+                        unsafe { *x.as_ptr().add(i) = relaxed };
                         kept[k] = if is_last { old } else { new };
                     }
                 },
@@ -207,6 +231,33 @@ impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
                 },
             )
         });
+    }
+}
+
+impl<U: Scalar, const W: usize> GaussSeidel<U, Numbers<U, W>, 1> {
+    /// Raises each diagonal entry to the sum of the larger side of its row, so that no error grows along a sweep. With
+    /// the flow of a stabilised or central scheme it otherwise does, exponentially.
+    fn stabilize(&mut self) -> Result<()> {
+        let n = self.inverses.len();
+        let mut excess = memory::zeros::<U>(n)?;
+        let raised = Split::new(n, 8 * size_of::<U>()).sum_mut(&mut excess, |at, excess| {
+            for (k, excess) in at.zip(excess.iter_mut()) {
+                let side = |triangle: &Triangle<Numbers<U, W>>| triangle.row(k).iter().map(Numbers::size).sum::<f64>();
+                let inverse = self.inverses[k].0[0][0];
+                let ratio = side(&self.triangles[0]).max(side(&self.triangles[1])) * inverse.magnitude();
+                if ratio > 1.0 + ROUNDINGS * U::EPS {
+                    *excess = U::lift(ratio - 1.0).over(inverse);
+                }
+            }
+            excess.iter().filter(|excess| !excess.is_zero()).count()
+        });
+        if raised > 0 {
+            for (Block([[inverse]]), &excess) in self.inverses.iter_mut().zip(&excess) {
+                *inverse = inverse.over(U::one() + *inverse * excess);
+            }
+            self.excess = excess;
+        }
+        Ok(())
     }
 }
 
