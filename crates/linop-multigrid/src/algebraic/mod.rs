@@ -12,6 +12,7 @@ mod strength;
 pub use coarsening::{Aggregates, NONE, rigid_body_modes};
 pub use hierarchy::{Hierarchy, Stage, galerkin};
 pub use options::{AmgOptions, Coarsening, Smoothing};
+pub use recipe::is_of_high_order;
 pub use strength::{Grid, Strength};
 
 use crate::Summary;
@@ -111,7 +112,12 @@ impl<T: Scalar> Amg<T> {
 }
 
 /// The levels of `factor` times the matrices, in the precision of `U`.
-fn levels<T: Scalar, U: Scalar>(from: Hierarchy<'_, T>, relaxations: &[Relaxation], factor: f64, options: &AmgOptions) -> Result<HostLevels<T, U>> {
+fn levels<T: Scalar, U: Scalar>(
+    from: Hierarchy<'_, T>,
+    relaxations: &[Relaxation],
+    factor: f64,
+    options: &AmgOptions,
+) -> Result<HostLevels<T, U>> {
     let corrections = recipe::corrections(&from, options);
     let mut levels = Vec::new();
     for (stage, relaxation) in from.stages.into_iter().zip(relaxations) {
@@ -124,7 +130,8 @@ fn levels<T: Scalar, U: Scalar>(from: Hierarchy<'_, T>, relaxations: &[Relaxatio
 fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<'_, T>, options: &AmgOptions) -> Option<f64> {
     // CG is indifferent to the slight nonlinearity that rounding gives the cycle; GMRES would have to restart.
     // On edges, the divergence of the residual is a sum that all but cancels.
-    let is_allowed = !options.full_precision && options.gradient.is_none() && (hierarchy.is_hermitian || options.is_flexible);
+    let is_allowed =
+        !options.full_precision && options.gradient.is_none() && (hierarchy.is_hermitian || options.is_flexible);
     let pays = T::EPS < T::Single::EPS && hierarchy.summary.levels()[0].1 > recipe::SMALL;
     let sizes = hierarchy.stages.iter().flat_map(|stage| &stage.diagonal).map(|d| d.re().abs());
     let (least, most) = sizes.fold((f64::INFINITY, 0.0f64), |(least, most), size| (least.min(size), most.max(size)));

@@ -2,9 +2,9 @@
 
 use super::coarsening::Basis;
 use super::hierarchy::{Hierarchy, Stage};
-use crate::Cycle;
 use super::options::{AmgOptions, Coarsening, Smoothing};
 use super::strength::Grid;
+use crate::Cycle;
 use linop_core::internal::{check_finite, check_len, csr, memory};
 use linop_core::{Complex, CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
 use linop_sparse::internal::{Nodes, sample};
@@ -65,7 +65,12 @@ pub(super) struct Recipe {
 }
 
 impl Recipe {
-    pub(super) fn new<T: Scalar>(a: &CsrMatrix<T>, diagonal: &[T], is_hermitian: bool, options: &AmgOptions) -> Result<Self> {
+    pub(super) fn new<T: Scalar>(
+        a: &CsrMatrix<T>,
+        diagonal: &[T],
+        is_hermitian: bool,
+        options: &AmgOptions,
+    ) -> Result<Self> {
         let aggregation = Self {
             finest: Method::Aggregation,
             coarser: Method::Aggregation,
@@ -151,7 +156,9 @@ pub(super) fn corrections<T: Scalar>(hierarchy: &Hierarchy<'_, T>, options: &Amg
     let is_elastic = finest.blocks.is_some() && matches!(finest.method, Method::Vertices(_));
     // The weights rest on a cycle whose eigenvalues are at most 1.
     let is_safe = hierarchy.is_hermitian && options.smoother == Smoothing::Automatic && options.cycle == Cycle::V;
-    if let Ok(k) = std::env::var("K") { return k.parse().unwrap(); }
+    if let Ok(k) = std::env::var("K") {
+        return k.parse().unwrap();
+    }
     if is_elastic && is_safe { (finest.a.nnz() / (3 * second.a.nnz()).max(1)).clamp(1, MOST_CORRECTIONS) } else { 1 }
 }
 
@@ -168,6 +175,16 @@ fn nodes<T: Scalar>(a: &CsrMatrix<T>, block_size: Option<usize>) -> Result<Optio
             Err(Error::new(Reason::InvalidInput, message))
         }
     }
+}
+
+/// Whether the finest level would be coarsened to the vertices of elements of high order.
+pub fn is_of_high_order<T: Scalar>(a: &CsrMatrix<T>) -> bool {
+    let basis = || {
+        let diagonal = memory::collect((0..a.nrows()).map(|i| csr::entry(a, i, i)))?;
+        let components = Nodes::detect(a)?.as_ref().map_or(Ok(Vec::new()), components)?;
+        Ok::<_, Error>(Basis::of(&Grid { a, diagonal: &diagonal, components: &components }))
+    };
+    matches!(basis(), Ok(Some(_)))
 }
 
 /// The component of each unknown.

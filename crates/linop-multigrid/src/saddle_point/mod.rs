@@ -83,7 +83,9 @@ impl<T: Scalar> SaddlePoint<T> {
 
 impl<T: Scalar> std::fmt::Debug for SaddlePoint<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("SaddlePoint").field("blocks", &[0, 1].map(|field| self.fields.len(field))).finish_non_exhaustive()
+        f.debug_struct("SaddlePoint")
+            .field("blocks", &[0, 1].map(|field| self.fields.len(field)))
+            .finish_non_exhaustive()
     }
 }
 

@@ -62,7 +62,8 @@ impl<T: Scalar> Graph<T> {
         let unit = power_of_two::<f64>(largest.abs()).copysign(largest);
         diagonal.iter_mut().for_each(|d| *d /= unit);
         let edges = memory::with_capacity(2 * a.nnz())?;
-        let mut graph = Self { edges, first_edges: memory::filled(n, NONE)?, grounds: memory::zeros(n)?, diagonal, unit };
+        let mut graph =
+            Self { edges, first_edges: memory::filled(n, NONE)?, grounds: memory::zeros(n)?, diagonal, unit };
         for (step, i) in order.iter().map(|&i| i as usize).enumerate() {
             let (columns, values) = csr::row(a, i);
             let mut others = 0.0;

@@ -80,7 +80,8 @@ impl Facts {
         const FEWEST_ROWS: usize = 5000;
 
         let n = a.nrows();
-        let may_be_of_high_order = n >= FEWEST_ROWS && self.positive.max(self.negative) == n && !self.is_mostly_coherent(n);
+        let may_be_of_high_order =
+            n >= FEWEST_ROWS && self.positive.max(self.negative) == n && !self.is_mostly_coherent(n);
         Self {
             is_hermitian,
             is_complex_symmetric: T::IS_COMPLEX && !is_hermitian && csr::first_not_symmetric(a).is_none(),

@@ -130,14 +130,20 @@ impl Profile {
         self.is_dominant() && self.is_scattered && (is_short || self.facts.longest_row > HUB * self.entries / self.rows)
     }
 
-    /// Whether the vectors of low energy are the constants, on all unknowns or on the vertices. They are not with edge
-    /// elements, nor with waves, where the constants' energy is negative.
-    pub(crate) fn has_smooth_constants(&self) -> bool {
+    /// Whether the matrix equals its adjoint or its transpose.
+    pub(crate) fn is_symmetric(&self) -> bool {
+        self.facts.is_hermitian || self.facts.is_complex_symmetric
+    }
+
+    /// Whether the vectors of low energy are others than the constants, on all unknowns or on the vertices. They are
+    /// with edge elements, and with waves, where the constants' energy is negative.
+    pub(crate) fn defeats_relaxation(&self) -> bool {
         /// A mean row sum below this, over the diagonal, is no rounding.
         const NEGATIVE: f64 = -1e-3;
 
         let is_coherent = self.facts.is_mostly_coherent(self.rows) && self.margin() > NEGATIVE;
-        is_coherent || (self.facts.is_of_high_order && !self.facts.is_complex_symmetric)
+        let has_smooth_vertices = self.facts.is_of_high_order && self.facts.is_hermitian;
+        self.is_symmetric() && !is_coherent && !has_smooth_vertices
     }
 
     /// The mean of the row sums over their diagonal entries, which is the Rayleigh quotient of D⁻¹A for a constant.

@@ -55,7 +55,8 @@ pub(super) fn units<T: Scalar>(a: &CsrMatrix<T>, facts: &Facts) -> Result<Units>
     let join = |first: [Extent; 3], second: [Extent; 3]| [0, 1, 2].map(|k| first[k].join(second[k]));
     let extents = split.fold([Extent::default(); 3], of_rows, join);
     let is_one_unit = |extent: &Extent| extent.spread() <= ONE_UNIT;
-    let shares_units = (is_one_unit(&extents[0]) || facts.is_mostly_coherent(n)) && extents[1..].iter().all(is_one_unit);
+    let shares_units =
+        (is_one_unit(&extents[0]) || facts.is_mostly_coherent(n)) && extents[1..].iter().all(is_one_unit);
     let [pivot, row, column] = extents.map(|extent| extent.greatest / extent.spread().sqrt());
     let ratios = [pivot / row, pivot / if facts.is_hermitian { row } else { column }];
     if !shares_units || !ratios.iter().all(|ratio| ratio.is_normal()) {

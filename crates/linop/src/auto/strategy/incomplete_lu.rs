@@ -25,9 +25,9 @@ impl<T: Scalar> Strategy<T> for IncompleteLu {
             Place::Cpu | Place::Gpu | Place::Cluster => return None,
         };
         let method = if profile.facts.is_hermitian { Method::Gmres } else { Method::Bicgstab };
-        let is_symmetric = profile.facts.is_hermitian || profile.facts.is_complex_symmetric;
-        let doubt = if is_symmetric && !profile.has_smooth_constants() { DOUBT } else { 1.0 };
-        let prediction = Prediction::iteration(profile.products(SETUP), doubt * steps(profile), profile.step(method, SOLVE));
+        let doubt = if profile.defeats_relaxation() { DOUBT } else { 1.0 };
+        let prediction =
+            Prediction::iteration(profile.products(SETUP), doubt * steps(profile), profile.step(method, SOLVE));
         let why = "the matrix is not definite, and its diagonal is strong";
         Some(Offer::new(method, precond, why, prediction.with_copies(2.0, profile)))
     }

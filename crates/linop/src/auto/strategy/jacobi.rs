@@ -27,8 +27,8 @@ impl<T: Scalar> Strategy<T> for Jacobi {
             (false, false) => (Method::Bicgstab, 2.0),
         };
         // Where the constants are not smooth, the sums of the rows say nothing of the least eigenvalue.
-        let is_symmetric = profile.facts.is_hermitian || profile.facts.is_complex_symmetric;
-        let is_misleading = is_symmetric && profile.place == Place::Cpu && !profile.facts.is_mostly_coherent(profile.rows);
+        let is_misleading =
+            profile.is_symmetric() && profile.place == Place::Cpu && !profile.facts.is_mostly_coherent(profile.rows);
         let mut inquiry = None;
         let margin = match profile.is_well_conditioned {
             _ if !is_misleading => profile.margin(),

@@ -33,7 +33,7 @@ impl<T: Scalar> Strategy<T> for Multigrid {
             return None;
         };
         let step = profile.step(method, effort.cycle);
-        let is_doubtful = profile.place == Place::Cpu && (!profile.has_smooth_constants() || profile.is_network());
+        let is_doubtful = profile.place == Place::Cpu && (profile.defeats_relaxation() || profile.is_network());
         let steps = if is_doubtful { DOUBT * effort.steps } else { effort.steps };
         let prediction = Prediction::iteration(profile.products(effort.setup), steps, step);
         Some(Offer::new(method, Precond::Amg, why, prediction.with_copies(4.0, profile)))

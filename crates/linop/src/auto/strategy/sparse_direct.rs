@@ -15,10 +15,6 @@ fn offer(profile: &Profile, method: Method, sides: f64) -> Offer {
     Offer { settings: offer.settings.single_precision(is_single), ..offer }
 }
 
-fn is_symmetric(profile: &Profile) -> bool {
-    profile.facts.is_hermitian || profile.facts.is_complex_symmetric
-}
-
 pub(super) struct Cholesky;
 
 impl<T: Scalar> Strategy<T> for Cholesky {
@@ -33,7 +29,7 @@ pub(super) struct Ldlt;
 
 impl<T: Scalar> Strategy<T> for Ldlt {
     fn offer(&self, profile: &Profile) -> Option<Offer> {
-        (profile.is_regular_sparse_on_cpu() && is_symmetric(profile)).then(|| offer(profile, Method::Ldlt, 1.0))
+        (profile.is_regular_sparse_on_cpu() && profile.is_symmetric()).then(|| offer(profile, Method::Ldlt, 1.0))
     }
 }
 
@@ -41,7 +37,7 @@ pub(super) struct Lu;
 
 impl<T: Scalar> Strategy<T> for Lu {
     fn offer(&self, profile: &Profile) -> Option<Offer> {
-        (profile.is_regular_sparse_on_cpu() && !is_symmetric(profile)).then(|| offer(profile, Method::Lu, 2.0))
+        (profile.is_regular_sparse_on_cpu() && !profile.is_symmetric()).then(|| offer(profile, Method::Lu, 2.0))
     }
 }
 
