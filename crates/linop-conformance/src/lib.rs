@@ -2,6 +2,7 @@
 //! scalar and space that it supports. See [`conformance!`].
 
 mod allocations;
+mod assembled;
 mod backend;
 mod contracts;
 mod failures;
@@ -11,6 +12,7 @@ mod ranks;
 mod suite;
 
 pub use allocations::count_allocations;
+pub use assembled::{Flow, curl_curl, network};
 pub use backend::{Backend, OnHost};
 pub use linop_core;
 pub use linop_core::internal::StopRule;

@@ -4,4 +4,5 @@ mod block;
 mod dense;
 mod fill;
 mod no_fill;
+mod sampled;
 mod schwarz;

@@ -1,6 +1,7 @@
 //! The facade: the automatic solver, settings, the direct solvers' contracts, and the compiler's advice.
 
 mod answers;
+mod assembled;
 mod auto;
 mod contracts;
 mod settings;

@@ -1,0 +1,49 @@
+//! What `solve` chooses for each kind of system that simulation tools assemble, and that x is right.
+
+use linop::prelude::*;
+use linop::sparse::from_triplets;
+use linop::{Auto, Scalar};
+use linop_conformance::{Flow, curl_curl, known_solution, network, product};
+
+/// The method and preconditioner that solve a system at the first attempt, and the steps.
+#[track_caller]
+fn first_choice<T: Scalar>(a: &CsrMatrix<T>) -> (String, usize) {
+    let exact = known_solution::<T>(a.nrows());
+    let mut x = vec![T::zero(); a.nrows()];
+    let report = Auto::new(a).rtol(1e-11).solve(&product(a, &exact), &mut x).unwrap();
+    assert!(!report.to_string().contains("failed"), "{report}");
+    let error = x.iter().zip(&exact).map(|(&x, &exact)| (x - exact).magnitude()).fold(0.0, f64::max);
+    assert!(error <= 1e-4, "{error:e}: {report}");
+    (format!("{} {}", report.method(), report.preconditioner()), report.iterations())
+}
+
+#[test]
+fn a_solid_flow_gets_the_block_preconditioner_in_any_units() {
+    for (viscosity, mass) in [(1.0, 0.0), (1e21, 0.0), (0.0, 1.0)] {
+        let a = Flow { viscosity, mass, ..Flow::default() }.matrix::<3>(22);
+        // The pressure is as large as the stresses.
+        let unit = |j: usize| if a.get_entry(j, j).is_some_and(|d| d.into_value() == 0.0) { viscosity.max(1.0) } else { 1.0 };
+        let a = from_triplets(a.nrows(), a.nrows(), a.triplet_iter().map(|(i, j, &value)| (i, j, value * unit(j))));
+        let (choice, steps) = first_choice(&a.unwrap());
+        assert!(choice == "bicgstab saddle-point" && steps <= 50, "{viscosity}: {choice}, {steps}");
+    }
+}
+
+#[test]
+fn a_weighted_network_gets_approximate_cholesky() {
+    let (choice, steps) = first_choice(&network(60_000));
+    assert!(choice == "cg approximate-cholesky" && steps <= 45, "{choice}, {steps}");
+}
+
+#[test]
+fn edge_elements_are_factored_unless_their_mass_rules() {
+    assert_eq!(first_choice(&curl_curl(14, 1e-3)).0, "cholesky none");
+    assert_eq!(first_choice(&curl_curl(20, 2.0)).0, "cg jacobi");
+}
+
+#[test]
+fn waves_get_the_complex_symmetric_factorisation() {
+    let laplacian = linop::gallery::poisson3d::<Complex<f64>>(24);
+    let a = &laplacian - CsrMatrix::identity(laplacian.nrows()) * Complex::new(0.5, 0.01);
+    assert_eq!(first_choice(&a).0, "ldlt none");
+}
