@@ -4,11 +4,11 @@ use super::blocks::{self, Blocks};
 use super::coarsening::{Descent, Request, Transfers};
 use super::options::AmgOptions;
 use super::recipe::{Method, Recipe};
-use linop_sparse::internal::{Compressed, Nodes};
 use crate::{Summary, coarsest};
 use linop_core::internal::parallel::Split;
 use linop_core::internal::{check_square, csr, memory};
 use linop_core::{CsrMatrix, DMatrix, Error, HasDiagonal, Reason, Result, Scalar};
+use linop_sparse::internal::{Compressed, Nodes};
 use std::borrow::Cow;
 
 /// Coarsening ends at this size, where a dense inverse costs less than more levels would.
@@ -122,7 +122,12 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
         })
     }
 
-    fn descend(finest: Finest<'a, T>, mut nodes: Option<Nodes>, depth: Depth, coarsen: &mut Coarsen<'_, T>) -> Result<Self> {
+    fn descend(
+        finest: Finest<'a, T>,
+        mut nodes: Option<Nodes>,
+        depth: Depth,
+        coarsen: &mut Coarsen<'_, T>,
+    ) -> Result<Self> {
         let Finest { mut a, mut diagonal, mut mass, is_hermitian } = finest;
         let (mut stages, mut sizes, mut condition) = (Vec::new(), Vec::new(), 1.0f64);
         let mut budget = TOTAL_GROWTH * a.nnz();

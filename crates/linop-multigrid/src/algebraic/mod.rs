@@ -26,7 +26,7 @@ use std::borrow::Cow;
 
 /// One cycle of algebraic multigrid, as a preconditioner.
 ///
-/// It suits matrices from diffusion, elasticity, upwinded convection and graphs, on any mesh: the iterations then
+/// It suits matrices from diffusion, elasticity, stabilised convection and graphs, on any mesh: the iterations then
 /// hardly grow with the size. The matrix may be singular, negative definite or nonsymmetric. For a Hermitian matrix
 /// the V and W cycles are Hermitian, so they can be used with CG.
 ///
@@ -43,7 +43,7 @@ use std::borrow::Cow;
 /// ```
 ///
 /// # Cost
-/// A cycle takes about four products with each level's matrix, and [`summary`](Self::summary) gives their sizes.
+/// A cycle takes two to four products with each level's matrix, and [`summary`](Self::summary) gives their sizes.
 /// Memory is linear in the entries of A. [`update`](Preconditioner::update) keeps the interpolations and recomputes
 /// the coarse matrices; after a large change, a new `Amg` converges faster.
 ///
@@ -111,7 +111,12 @@ impl<T: Scalar> Amg<T> {
 }
 
 /// The levels of `factor` times the matrices, in the precision of `U`.
-fn levels<T: Scalar, U: Scalar>(from: Hierarchy<'_, T>, relaxations: &[Relaxation], factor: f64, options: &AmgOptions) -> Result<HostLevels<T, U>> {
+fn levels<T: Scalar, U: Scalar>(
+    from: Hierarchy<'_, T>,
+    relaxations: &[Relaxation],
+    factor: f64,
+    options: &AmgOptions,
+) -> Result<HostLevels<T, U>> {
     let corrections = recipe::corrections(&from, options);
     let mut levels = Vec::new();
     for (stage, relaxation) in from.stages.into_iter().zip(relaxations) {
@@ -124,7 +129,8 @@ fn levels<T: Scalar, U: Scalar>(from: Hierarchy<'_, T>, relaxations: &[Relaxatio
 fn single_precision_factor<T: Scalar>(hierarchy: &Hierarchy<'_, T>, options: &AmgOptions) -> Option<f64> {
     // CG is indifferent to the slight nonlinearity that rounding gives the cycle; GMRES would have to restart.
     // On edges, the divergence of the residual is a sum that all but cancels.
-    let is_allowed = !options.full_precision && options.gradient.is_none() && (hierarchy.is_hermitian || options.is_flexible);
+    let is_allowed =
+        !options.full_precision && options.gradient.is_none() && (hierarchy.is_hermitian || options.is_flexible);
     let pays = T::EPS < T::Single::EPS && hierarchy.summary.levels()[0].1 > recipe::SMALL;
     let sizes = hierarchy.stages.iter().flat_map(|stage| &stage.diagonal).map(|d| d.re().abs());
     let (least, most) = sizes.fold((f64::INFINITY, 0.0f64), |(least, most), size| (least.min(size), most.max(size)));

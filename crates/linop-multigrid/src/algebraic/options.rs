@@ -202,11 +202,11 @@ impl AmgOptions {
                 format!("the strength threshold is {threshold}, and must be from 0 to 1")
             }
             (.., Some(vectors)) if vectors.ncols() == 0 => "the near null space has no vectors".into(),
-            (.., Some(_)) if is_classical => {
-                "classical coarsening cannot use a near null space".into()
-            }
+            (.., Some(_)) if is_classical => "classical coarsening cannot use a near null space".into(),
             (.., Some(_)) if self.gradient.is_some() => "a discrete gradient cannot go with a near null space".into(),
-            _ if self.gradient.is_some() && is_classical => "classical coarsening cannot use a discrete gradient".into(),
+            _ if self.gradient.is_some() && is_classical => {
+                "classical coarsening cannot use a discrete gradient".into()
+            }
             _ if self.gradient.is_some() && self.block_size.is_some_and(|size| size != 1) => {
                 "a discrete gradient cannot go with a block size".into()
             }

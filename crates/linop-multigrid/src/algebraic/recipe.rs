@@ -2,12 +2,13 @@
 
 use super::coarsening::Basis;
 use super::hierarchy::{Hierarchy, Stage};
-use crate::Cycle;
 use super::options::{AmgOptions, Coarsening, Smoothing};
 use super::strength::Grid;
+use crate::Cycle;
 use linop_core::internal::{check_finite, check_len, csr, memory};
 use linop_core::{Complex, CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
 use linop_sparse::internal::{Nodes, sample};
+use std::collections::HashSet;
 use std::fmt;
 use std::sync::Arc;
 
@@ -23,7 +24,7 @@ pub(super) const DEGREE: usize = 2;
 const LONG_ROW: usize = 20;
 /// More cycles than this for one correction gain little.
 const MOST_CORRECTIONS: usize = 5;
-/// The rows that are looked at to tell what the components are.
+/// The rows that are looked at to tell the kind of a matrix.
 const SAMPLE: usize = 101;
 
 /// How one level is coarsened.
@@ -65,7 +66,12 @@ pub(super) struct Recipe {
 }
 
 impl Recipe {
-    pub(super) fn new<T: Scalar>(a: &CsrMatrix<T>, diagonal: &[T], is_hermitian: bool, options: &AmgOptions) -> Result<Self> {
+    pub(super) fn new<T: Scalar>(
+        a: &CsrMatrix<T>,
+        diagonal: &[T],
+        is_hermitian: bool,
+        options: &AmgOptions,
+    ) -> Result<Self> {
         let aggregation = Self {
             finest: Method::Aggregation,
             coarser: Method::Aggregation,
@@ -113,10 +119,9 @@ pub(super) fn relaxations<T: Scalar>(hierarchy: &Hierarchy<'_, T>, options: &Amg
             let elements = if level == 0 { discontinuous_elements(a, options)? } else { None };
             return Ok(elements.map_or(Relaxation::SymmetricGaussSeidel(1), Relaxation::Downwind));
         }
-        let long_row = std::env::var("LR").map_or(LONG_ROW, |v| v.parse().unwrap());
         Ok(if a.nnz() <= SMALL {
             Relaxation::SymmetricGaussSeidel(1)
-        } else if stage.blocks.is_some() || stage.gradient.is_some() || a.nnz() >= long_row * a.nrows() {
+        } else if stage.blocks.is_some() || stage.gradient.is_some() || has_long_irregular_rows(a) {
             Relaxation::GaussSeidel
         } else {
             Relaxation::Chebyshev(DEGREE)
@@ -130,6 +135,13 @@ pub(super) fn relaxations<T: Scalar>(hierarchy: &Hierarchy<'_, T>, options: &Amg
         Smoothing::Ilu(steps) => Ok(Relaxation::Ilu(steps)),
     };
     hierarchy.stages.iter().enumerate().map(relaxation).collect()
+}
+
+/// Whether two sweeps cost less than the four products of a polynomial. A stencil's product needs no indices.
+fn has_long_irregular_rows<T>(a: &CsrMatrix<T>) -> bool {
+    let mean = a.nnz() / a.nrows();
+    let offsets_of = |i: usize| csr::row(a, i).0.iter().take(2 * mean).map(move |j| j.wrapping_sub(i));
+    mean >= LONG_ROW && sample(a.nrows(), SAMPLE).flat_map(offsets_of).collect::<HashSet<_>>().len() > 2 * mean
 }
 
 /// The nodes, if they are like elements that meet only through their faces: a row then reaches no more than five of
@@ -151,7 +163,6 @@ pub(super) fn corrections<T: Scalar>(hierarchy: &Hierarchy<'_, T>, options: &Amg
     let is_elastic = finest.blocks.is_some() && matches!(finest.method, Method::Vertices(_));
     // The weights rest on a cycle whose eigenvalues are at most 1.
     let is_safe = hierarchy.is_hermitian && options.smoother == Smoothing::Automatic && options.cycle == Cycle::V;
-    if let Ok(k) = std::env::var("K") { return k.parse().unwrap(); }
     if is_elastic && is_safe { (finest.a.nnz() / (3 * second.a.nnz()).max(1)).clamp(1, MOST_CORRECTIONS) } else { 1 }
 }
 

@@ -1,7 +1,9 @@
 //! Algebraic multigrid: how fast it converges, what it copes with, and the contracts.
 
 mod convergence;
+mod elements;
 mod hard_cases;
+mod mesh;
 
 use linop_conformance::{known_solution, product, relative_residual};
 use linop_core::{CsrMatrix, Scalar, Solve};

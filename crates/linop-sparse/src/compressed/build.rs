@@ -57,7 +57,6 @@ impl<V: Value, I: Index> Compressed<'_, V, I> {
         }
         Ok(None)
     }
-
 }
 
 /// The arrays of some rows.

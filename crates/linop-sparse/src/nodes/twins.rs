@@ -32,7 +32,8 @@ pub(super) fn node_size<T>(a: &CsrMatrix<T>) -> Option<usize> {
     for i in sample(a.nrows(), SAMPLE).filter(|&i| len(i) <= LONGEST) {
         let neighbors = pattern(a, i).iter().copied().filter(|&j| len(j) <= LONGEST);
         let own = pattern(a, neighbors.max_by_key(|&j| len(j)).unwrap_or(i));
-        let twins: Vec<_> = own.iter().map(|&j| pattern(a, j)).filter(|row| nearly_equal(row, own)).take(LARGEST + 1).collect();
+        let twins: Vec<_> =
+            own.iter().map(|&j| pattern(a, j)).filter(|row| nearly_equal(row, own)).take(LARGEST + 1).collect();
         // In a wide band each row nearly equals the next, but not the one after that.
         let is_class = twins.iter().all(|row| differ_in_at_most(own.len() / (2 * NEARLY), row, twins[0]));
         let twins = twins.len();
@@ -50,7 +51,9 @@ pub(super) fn nodes<T: Scalar>(a: &CsrMatrix<T>, size: usize) -> Result<Nodes> {
         let is_torn = |class: &&[u32]| {
             let first = class[0] as usize;
             let own = pattern(a, first);
-            !numbering.mates(first).all(|j| class.contains(&(j as u32)) || differ_in_at_most(own.len() / 3, pattern(a, j), own))
+            !numbering
+                .mates(first)
+                .all(|j| class.contains(&(j as u32)) || differ_in_at_most(own.len() / 3, pattern(a, j), own))
         };
         if members().filter(|class| class.len() == size).filter(is_torn).count() <= classes.rows() / STRAYS {
             return numbering.nodes();

@@ -1,6 +1,7 @@
 //! Assembly, the packed layouts and the triangular solves, against plain loops.
 
 mod assemble;
+mod compressed;
 mod packed;
 mod triangular;
 

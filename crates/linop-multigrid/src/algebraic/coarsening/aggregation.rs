@@ -2,10 +2,10 @@
 
 use super::{Coarse, Coarsener, upwind_restriction};
 use crate::algebraic::strength::{Grid, Strength};
-use linop_sparse::internal::Compressed;
 use linop_core::internal::parallel::{Shared, tasks};
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
+use linop_sparse::internal::Compressed;
 
 /// The aggregate of an unknown that is left to the smoother, and the coarse number of a fine point.
 pub const NONE: u32 = u32::MAX;

@@ -56,7 +56,11 @@ impl<T: Scalar> Coarsener<T> for EdgeAggregation<'_, T> {
 }
 
 /// GᴴAG, with a diagonal that is safely not zero.
-pub(crate) fn matrix_of_gradients<T: Scalar>(a: &CsrMatrix<T>, diagonal: &[T], g: &CsrMatrix<T>) -> Result<CsrMatrix<T>> {
+pub(crate) fn matrix_of_gradients<T: Scalar>(
+    a: &CsrMatrix<T>,
+    diagonal: &[T],
+    g: &CsrMatrix<T>,
+) -> Result<CsrMatrix<T>> {
     let adjoint = csr::adjoint(g)?;
     let product = galerkin(usize::MAX, &adjoint, a, g)?.ok_or_else(|| memory::exhausted::<T>(usize::MAX))?;
     let raised = Compressed::build((g.ncols(), g.ncols()), |v, row| {

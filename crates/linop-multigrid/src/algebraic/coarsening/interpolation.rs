@@ -1,11 +1,11 @@
 //! The interpolations of classical multigrid that reach past a point's own neighbours.
 
 use super::aggregation::NONE;
-use linop_sparse::internal::{Accumulator, Compressed};
 use super::splitting::Splitting;
 use crate::algebraic::strength::{Grid, Strength};
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
+use linop_sparse::internal::{Accumulator, Compressed};
 
 /// Truncation: the most coarse points that a fine one takes its value from, and the least weight beside the largest.
 const MOST: usize = 4;
@@ -90,11 +90,10 @@ pub(crate) fn multipass<T: Scalar>(
     // The pass in which each point is reached, and the rows of each pass.
     let mut reached = memory::collect(coarse.number.iter().map(|&number| if number == NONE { u8::MAX } else { 0 }))?;
     let mut passes: Vec<Compressed<'_, T>> = Vec::new();
-    let known =
-        |passes: &[Compressed<'_, T>], pass: u8, j: usize, factor: T, row: &mut Accumulator<T>| match pass {
-            0 => row.add(coarse.number[j] as usize, factor),
-            _ => row.add_row(factor, passes[usize::from(pass) - 1].row(j)),
-        };
+    let known = |passes: &[Compressed<'_, T>], pass: u8, j: usize, factor: T, row: &mut Accumulator<T>| match pass {
+        0 => row.add(coarse.number[j] as usize, factor),
+        _ => row.add_row(factor, passes[usize::from(pass) - 1].row(j)),
+    };
     for pass in 1..=PASSES {
         let rows = Compressed::build(shape, |i, row| {
             if reached[i] < pass || !strength.of(i).any(|k| reached[k] < pass) {

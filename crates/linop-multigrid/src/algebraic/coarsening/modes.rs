@@ -2,12 +2,12 @@
 
 use super::aggregation::{Aggregates, NONE};
 use super::{Coarse, Coarsener, jacobi_step, upwind_restriction};
-use crate::polynomial::largest_eigenvalue;
-use linop_sparse::internal::{Compressed, Nodes};
 use crate::algebraic::strength::{Grid, Strength};
+use crate::polynomial::largest_eigenvalue;
 use linop_core::internal::parallel::{Shared, Split};
 use linop_core::internal::{check_finite, csr, kernels, memory};
 use linop_core::{CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
+use linop_sparse::internal::{Compressed, Nodes};
 
 /// The translations and rotations of a body, one a column, for a matrix that has the D displacements of each point
 /// side by side. D is 1, 2 or 3.

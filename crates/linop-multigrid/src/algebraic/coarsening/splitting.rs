@@ -1,11 +1,11 @@
 //! Choosing the coarse points of classical multigrid: the first pass of Ruge and Stüben.
 
 use super::aggregation::NONE;
-use linop_sparse::internal::{Compressed, sample};
 use crate::algebraic::strength::Strength;
 use linop_core::Result;
 use linop_core::internal::memory;
 use linop_core::internal::parallel::{Shared, share_start, tasks};
+use linop_sparse::internal::{Compressed, sample};
 use std::ops::Range;
 use std::sync::OnceLock;
 

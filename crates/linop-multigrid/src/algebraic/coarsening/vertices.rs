@@ -10,10 +10,10 @@ use linop_core::{CsrMatrix, Result, Scalar};
 use linop_sparse::internal::{Compressed, sample};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-/// The rows that are looked at to tell the basis.
+/// The rows that are looked at to tell the basis, and the vertices among their covers.
 const SAMPLE: usize = 61;
 const VERTEX_SAMPLE: usize = 15;
-/// A cover may lack one entry in this many, since zeros may have been dropped from it.
+/// A cover may lack one entry, or one in this many, since zeros may have been dropped from it.
 const LACKING: usize = 12;
 /// The shortest row of an element of high order: that of a quadratic triangle.
 const SHORTEST: usize = 6;
@@ -62,7 +62,7 @@ impl Basis {
             let ends = grid.covers_of(i).filter(|&(v, _)| is_vertex(v));
             ends.count() == 2 && !grid.has_twin(i) && grid.imbalance(i, |_| true) <= CANCELLED
         };
-        (2 * covered.iter().filter(is_midpoint).count() > covered.len() && std::env::var("NONODAL").is_err()).then_some(Self::Nodal)
+        (2 * covered.iter().filter(is_midpoint).count() > covered.len()).then_some(Self::Nodal)
     }
 }
 
@@ -80,7 +80,8 @@ impl<T: Scalar> Grid<'_, T> {
     /// The sum of row i over some of its columns, beside the diagonal.
     fn imbalance(&self, i: usize, is_counted: impl Fn(usize) -> bool) -> f64 {
         let counted = self.alike(i).filter(|&(j, _)| is_counted(j));
-        let (sum, size) = counted.fold((T::zero(), 0.0), |(sum, size), (_, value)| (sum + value, size + value.magnitude()));
+        let (sum, size) =
+            counted.fold((T::zero(), 0.0), |(sum, size), (_, value)| (sum + value, size + value.magnitude()));
         if size > 0.0 { sum.magnitude() / size } else { 0.0 }
     }
 
@@ -157,7 +158,9 @@ impl<'g, T: Scalar> Covering<'g, T> {
 
     /// A row that holds only its diagonal is a fixed value, which is left to the smoother.
     fn uncovered(&self) -> Result<Vec<bool>> {
-        memory::collect(self.is_covered.iter().enumerate().map(|(i, covered)| self.grid.len(i) > 1 && !covered.load(Relaxed)))
+        memory::collect(
+            self.is_covered.iter().enumerate().map(|(i, covered)| self.grid.len(i) > 1 && !covered.load(Relaxed)),
+        )
     }
 
     /// Finds what these rows cover. None may be listed twice.
@@ -267,12 +270,11 @@ fn add_hidden_vertices<T: Scalar>(grid: &Grid<'_, T>, is_vertex: &mut [bool]) ->
     });
     let unbalanced = listed(&is_unbalanced)?;
     let a: CsrMatrix<T> = Compressed::from(grid.a).select(&unbalanced)?.into_csr()?;
-    let known_part = |i: usize| grid.alike(i).filter(|&(j, _)| is_vertex[j]).fold(T::zero(), |sum, entry| sum + entry.1);
+    let known_part =
+        |i: usize| grid.alike(i).filter(|&(j, _)| is_vertex[j]).fold(T::zero(), |sum, entry| sum + entry.1);
     let b = memory::collect(unbalanced.iter().map(|&i| -known_part(i as usize)))?;
     let mut x = memory::zeros::<T>(b.len())?;
-    let mut sweeps = 0;
     for _ in 0..SWEEPS {
-        sweeps += 1;
         let mut largest_change = 0.0f64;
         for (k, &i) in unbalanced.iter().enumerate() {
             let (columns, values) = csr::row(&a, k);
@@ -288,6 +290,5 @@ fn add_hidden_vertices<T: Scalar>(grid: &Grid<'_, T>, is_vertex: &mut [bool]) ->
     for (&i, &value) in unbalanced.iter().zip(&x) {
         is_vertex[i as usize] = (value - T::one()).magnitude() < 0.25;
     }
-    if std::env::var("DBG").is_ok() { let mut h=[0;16]; for v in &x { h[((v.re()*10.0).round() as i64).clamp(0,15) as usize]+=1;} eprintln!("unbalanced {} sweeps {sweeps} {h:?}", x.len()); }
     Ok(())
 }

@@ -11,7 +11,11 @@ use linop_sparse::internal::{Compressed, Nodes};
 /// An element is upwind of another if their coupling is this many times stronger one way than the other.
 const LOPSIDED: f64 = 1.2;
 
-pub(super) fn smoother<T: Scalar, U: Scalar>(a: &CsrMatrix<T>, elements: &Nodes, factor: f64) -> Result<Box<dyn Smoother<U>>> {
+pub(super) fn smoother<T: Scalar, U: Scalar>(
+    a: &CsrMatrix<T>,
+    elements: &Nodes,
+    factor: f64,
+) -> Result<Box<dyn Smoother<U>>> {
     let downwind = sources_first(&upwind_neighbors(a, elements)?)?;
     let mut order = memory::with_capacity(a.nrows())?;
     order.extend(downwind.into_iter().flat_map(|element| elements.members(element)).map(|(_, i)| i as u32));
@@ -31,7 +35,11 @@ fn upwind_neighbors<T: Scalar>(a: &CsrMatrix<T>, elements: &Nodes) -> Result<Com
     let couplings = &couplings?.into_csr()?;
     let upwind_of = |i: usize| {
         let (columns, sizes) = csr::row(couplings, i);
-        columns.iter().zip(sizes).filter(move |&(&j, &size)| size > LOPSIDED * csr::entry(couplings, j, i)).map(|(&j, _)| j)
+        columns
+            .iter()
+            .zip(sizes)
+            .filter(move |&(&j, &size)| size > LOPSIDED * csr::entry(couplings, j, i))
+            .map(|(&j, _)| j)
     };
     Compressed::graph(count, (0..count).map(upwind_of))
 }

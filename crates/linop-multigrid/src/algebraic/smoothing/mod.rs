@@ -1,8 +1,8 @@
 //! The smoothers on the host, one a file.
 
 mod downwind;
-mod gauss_seidel;
 mod gathered;
+mod gauss_seidel;
 mod hiptmair;
 mod ilu;
 mod polynomial;
@@ -45,7 +45,9 @@ pub(super) fn build<T: Scalar, U: Scalar>(
         Relaxation::SymmetricGaussSeidel(count) => sweeper(stage, factor, is_hermitian, Sweeps::Symmetric(count))?,
         Relaxation::Ilu(steps) => Box::new(Ilu::new(&stage.a, factor, steps)?),
         Relaxation::Downwind(ref elements) => match downwind::smoother(&stage.a, elements, factor) {
-            Err(error) if error.reason() != Reason::OutOfMemory => sweeper(stage, factor, is_hermitian, Sweeps::Symmetric(1))?,
+            Err(error) if error.reason() != Reason::OutOfMemory => {
+                sweeper(stage, factor, is_hermitian, Sweeps::Symmetric(1))?
+            }
             smoother => smoother?,
         },
     };
@@ -55,7 +57,12 @@ pub(super) fn build<T: Scalar, U: Scalar>(
     })
 }
 
-fn sweeper<T: Scalar, U: Scalar>(stage: &Stage<'_, T>, factor: f64, is_hermitian: bool, sweeps: Sweeps) -> Result<Box<dyn Smoother<U>>> {
+fn sweeper<T: Scalar, U: Scalar>(
+    stage: &Stage<'_, T>,
+    factor: f64,
+    is_hermitian: bool,
+    sweeps: Sweeps,
+) -> Result<Box<dyn Smoother<U>>> {
     let Some(Blocks { nodes, rows, traces, .. }) = &stage.blocks else {
         return gauss_seidel::by_points(&stage.a, factor, sweeps, is_hermitian);
     };

@@ -15,7 +15,12 @@ pub(super) struct Polynomial<U: Scalar> {
 
 impl<U: Scalar> Polynomial<U> {
     /// The weights are those for a largest eigenvalue of 1.
-    pub(super) fn new<T: Scalar>(stage: &Stage<'_, T>, factor: f64, is_hermitian: bool, weights: &[f64]) -> Result<Self> {
+    pub(super) fn new<T: Scalar>(
+        stage: &Stage<'_, T>,
+        factor: f64,
+        is_hermitian: bool,
+        weights: &[f64],
+    ) -> Result<Self> {
         let a = Packed::converted(&stage.a, factor)?;
         let mut diagonal: Vec<U> = memory::collect(stage.diagonal.iter().map(|&d| convert(d, factor)))?;
         let largest = largest_eigenvalue(&stage.a, &a, &diagonal, is_hermitian)?;

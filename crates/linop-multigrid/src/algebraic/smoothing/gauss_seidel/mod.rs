@@ -32,7 +32,12 @@ pub(super) enum Sweeps {
     Symmetric(usize),
 }
 
-pub(super) fn by_points<T: Scalar, U: Scalar>(a: &CsrMatrix<T>, factor: f64, sweeps: Sweeps, is_hermitian: bool) -> Result<Box<dyn Smoother<U>>> {
+pub(super) fn by_points<T: Scalar, U: Scalar>(
+    a: &CsrMatrix<T>,
+    factor: f64,
+    sweeps: Sweeps,
+    is_hermitian: bool,
+) -> Result<Box<dyn Smoother<U>>> {
     fn build<T: Scalar, U: Scalar, const W: usize>(
         a: &CsrMatrix<T>,
         factor: f64,
@@ -85,7 +90,12 @@ impl<G: Value> Triangle<G> {
 
     /// The product of row k. It is read in the direction of the sweep, so that memory streams and the newest x is last.
     #[inline(always)]
-    fn product<U: Scalar, const B: usize, const FORWARD: bool>(&self, k: usize, x: impl Fn(u32) -> [U; B], fma: Fma) -> [U; B]
+    fn product<U: Scalar, const B: usize, const FORWARD: bool>(
+        &self,
+        k: usize,
+        x: impl Fn(u32) -> [U; B],
+        fma: Fma,
+    ) -> [U; B]
     where
         G: Group<U, B>,
     {
@@ -141,7 +151,8 @@ impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
         a.split().for_each_mut(&mut inverses, |at, inverses| {
             for (k, inverse) in at.zip(inverses) {
                 // SAFETY: the rows are disjoint, and each is visited once.
-                let mut sides = shared.map(|(offsets, groups)| Side::new(unsafe { groups.slice(offsets[k]..offsets[k + 1]) }));
+                let mut sides =
+                    shared.map(|(offsets, groups)| Side::new(unsafe { groups.slice(offsets[k]..offsets[k + 1]) }));
                 let [before, after] = &mut sides;
                 let (columns, values) = a.row(order[k] as usize);
                 for (&j, value) in columns.iter().zip(values) {
@@ -155,7 +166,14 @@ impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
                 after.pad();
             }
         });
-        Ok(Self { schedule, sweeps, triangles: [lower, upper], inverses, excess: Vec::new(), kept: memory::filled(n, [U::zero(); B])? })
+        Ok(Self {
+            schedule,
+            sweeps,
+            triangles: [lower, upper],
+            inverses,
+            excess: Vec::new(),
+            kept: memory::filled(n, [U::zero(); B])?,
+        })
     }
 
     fn sweep<const FORWARD: bool>(&mut self, b: &[U], x: &mut [U], ahead: Ahead, is_last: bool) {

@@ -61,7 +61,6 @@ impl Schedule {
             let phase = stretches.filter(|stretch| !stretch.is_empty()).collect();
             schedule.phases.push(phase);
         }
-        if std::env::var("DBG").is_ok() { eprintln!("n {n} reach {} {:?}", reach(a), schedule.phases.iter().map(|p|(p.len(),p.iter().map(|r|r.len()).sum::<usize>())).collect::<Vec<_>>()); }
         Ok(schedule)
     }
 
