@@ -25,9 +25,8 @@ impl Flow {
         let stride = |axis: usize| side.pow(axis as u32);
         let place = |cell: usize, axis: usize| cell / stride(axis) % side;
         // Unknown `field` of a cell is the velocity through its far face along that axis, or for D its pressure.
-        let exists = |cell: usize, field: usize| {
-            field == D || place(cell, field) + 1 < side || (field == 0 && !self.is_closed)
-        };
+        let exists =
+            |cell: usize, field: usize| field == D || place(cell, field) + 1 < side || (field == 0 && !self.is_closed);
         let unknowns = Vec::from_iter((0..stride(D) * (D + 1)).filter(|k| exists(k / (D + 1), k % (D + 1))));
         let number = |cell: usize, field: usize| unknowns.binary_search(&(cell * (D + 1) + field)).ok();
 
@@ -50,7 +49,9 @@ impl Flow {
                     add(own, next, -friction);
                     add(next, own, -friction - if axis == 0 { self.wind / h } else { 0.0 });
                 }
-                for (other, gradient) in [(pressure, -1.0 / h), (after(field).and_then(|cell| number(cell, D)), 1.0 / h)] {
+                for (other, gradient) in
+                    [(pressure, -1.0 / h), (after(field).and_then(|cell| number(cell, D)), 1.0 / h)]
+                {
                     add(own, other, gradient);
                     add(other, own, gradient);
                 }
@@ -72,8 +73,8 @@ pub fn network(nodes: usize) -> CsrMatrix<f64> {
         if i != j {
             let weight = 1e3f64.powf(uniform(2, edge as u64));
             for (i, j, sign) in [(i, i, 1.0), (j, j, 1.0), (i, j, -1.0), (j, i, -1.0)] {
- a.push(i, j, sign * weight);
- }
+                a.push(i, j, sign * weight);
+            }
             ends.extend([i, j]);
         }
     }
@@ -93,7 +94,8 @@ pub fn curl_curl(side: usize, mass: f64) -> CsrMatrix<f64> {
     let mut a = CooMatrix::new(3 * stride(3), 3 * stride(3));
     for (node, p) in (0..stride(3)).flat_map(|node| (0..3).map(move |axis| (node, axis))) {
         let q = (p + 1) % 3;
-        let face = [edge(node, p, 1.0), edge(after(node, p), q, 1.0), edge(after(node, q), p, -1.0), edge(node, q, -1.0)];
+        let face =
+            [edge(node, p, 1.0), edge(after(node, p), q, 1.0), edge(after(node, q), p, -1.0), edge(node, q, -1.0)];
         for (i, first) in face {
             face.iter().for_each(|&(j, second)| a.push(i, j, first * second));
         }

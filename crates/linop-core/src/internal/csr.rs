@@ -1,19 +1,15 @@
 //! Building and converting compressed rows, with fallible allocation.
 
+pub use super::symmetry::{check_hermitian, first_not_hermitian, first_not_symmetric, is_hermitian, is_symmetric};
+
 use super::parallel::{Shared, Split, share_start, tasks, threads};
 use super::{kernels, memory};
 use crate::{CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
 use nalgebra_sparse::pattern::SparsityPattern;
 use std::ops::Range;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The fewest entries that are worth a thread.
-const GRAIN: usize = 1 << 15;
-/// Up to this many entries, reading a row from its start is faster than bisection.
-const SHORT: usize = 64;
-/// Assembly in another order, or a file with 14 digits, moves an entry by about this many rounding errors.
-const ROUNDINGS: f64 = 256.0;
+pub(super) const GRAIN: usize = 1 << 15;
 
 /// A matrix from arrays that must already be valid and sorted; they are checked on threads.
 pub fn from_sorted<T>(cols: usize, offsets: Vec<usize>, indices: Vec<usize>, values: Vec<T>) -> Result<CsrMatrix<T>> {
@@ -255,113 +251,5 @@ pub fn check_finite<T: Scalar>(a: &CsrMatrix<T>) -> Result<()> {
     kernels::first_not_finite(a.values()).map_or(Ok(()), |k| {
         let (i, j) = (a.row_offsets().partition_point(|&offset| offset <= k) - 1, a.col_indices()[k]);
         Err(Error::new(Reason::NotFinite, format!("entry ({i}, {j}) of the matrix is {}", a.values()[k])).with_row(i))
-    })
-}
-
-/// The first entry (i, j) that is not the conjugate of entry (j, i), in a square matrix.
-///
-/// An entry that cancelled during assembly carries the rounding errors of its larger terms. So the two may differ by
-/// `tolerance` times √|aᵢᵢ aⱼⱼ|; or, since a diagonal may be zero, times the largest entry of the smaller row.
-pub fn first_not_hermitian<T: Scalar>(a: &CsrMatrix<T>, tolerance: f64) -> Option<(usize, usize)> {
-    first_unlike_mirror(a, tolerance, true)
-}
-
-/// The first entry that differs by more than rounding from its mirror image, which is not conjugated.
-pub fn first_not_symmetric<T: Scalar>(a: &CsrMatrix<T>) -> Option<(usize, usize)> {
-    first_unlike_mirror(a, ROUNDINGS * T::EPS, false)
-}
-
-fn first_unlike_mirror<T: Scalar>(a: &CsrMatrix<T>, tolerance: f64, conjugates: bool) -> Option<(usize, usize)> {
-    let smaller_row = |i: usize, j: usize| {
-        let [first, second] = [row(a, i).1, row(a, j).1];
-        // The shorter row says enough, and a dense one must not be searched once for each of its entries.
-        let len = first.len().min(second.len()).max(SHORT);
-        let largest = |values: &[T]| values.iter().take(len).map(|value| value.magnitude()).fold(0.0, f64::max);
-        largest(first).min(largest(second))
-    };
-    let root = |i: usize| entry(a, i, i).magnitude().sqrt();
-    // Many entries of an assembled matrix need the diagonal, so it is looked up once, when the first does.
-    let roots = OnceLock::new();
-    let differs = |i: usize, j: usize, value: T, mirror: T| {
-        let mirror = if conjugates { mirror.conjugate() } else { mirror };
-        value != mirror && {
-            let diagonal = || match roots.get_or_init(|| memory::collect((0..a.nrows()).map(root))) {
-                Ok(roots) => roots[i] * roots[j],
-                Err(_) => root(i) * root(j),
-            };
-            let gap = (value - mirror).magnitude();
-            let exceeds = |size: f64| gap.is_nan() || gap > tolerance * size;
-            exceeds(value.magnitude().max(mirror.magnitude())) && exceeds(diagonal()) && exceeds(smaller_row(i, j))
-        }
-    };
-    if every_entry_passes(a, &differs) {
-        return None;
-    }
-    split_rows::<T>(a.nrows(), a.nnz()).find(|mut at| {
-        at.find_map(|i| {
-            let (columns, values) = row(a, i);
-            columns.iter().zip(values).find(|&(&j, &value)| differs(i, j, value, entry(a, j, i))).map(|(&j, _)| (i, j))
-        })
-    })
-}
-
-/// Whether no entry `differs` from its mirror image.
-///
-/// Going down a band of rows meets the mirror images of its upper entries in each later row from left to right, so a
-/// cursor for each row replaces the search. If that matches all lower entries too, they need no look of their own.
-fn every_entry_passes<T: Scalar>(a: &CsrMatrix<T>, differs: &(impl Fn(usize, usize, T, T) -> bool + Sync)) -> bool {
-    /// The entries by which a prefetch runs ahead.
-    const AHEAD: usize = 8;
-
-    let (n, offsets, columns, values) = (a.nrows(), a.row_offsets(), a.col_indices(), a.values());
-    let bands = threads().min(a.nnz() / GRAIN.max(2 * n)).max(1);
-    let passes = AtomicBool::new(true);
-    tasks(bands, &|band| {
-        let at = share_start(n, band, bands)..share_start(n, band + 1, bands);
-        // In each row from the band on, the first entry in the band's columns that has not been looked at.
-        let first = |j: usize| offsets[j] + if band == 0 { 0 } else { row(a, j).0.partition_point(|&i| i < at.start) };
-        let Ok(mut cursors) = memory::collect((at.start..n).map(first)) else { return passes.store(false, Relaxed) };
-        // Passes the entries of row j before column i, which have no mirror image.
-        let skip = |j: usize, cursor: &mut usize, i: usize| {
-            while *cursor < offsets[j + 1] && columns[*cursor] < i {
-                if differs(j, columns[*cursor], values[*cursor], T::zero()) {
-                    passes.store(false, Relaxed);
-                }
-                *cursor += 1;
-            }
-        };
-        for i in at.clone().take_while(|_| passes.load(Relaxed)) {
-            skip(i, &mut cursors[i - at.start], i);
-            for k in cursors[i - at.start]..offsets[i + 1] {
-                if let Some(&later) = columns.get(k + AHEAD).and_then(|j| cursors.get(j.wrapping_sub(at.start))) {
-                    kernels::prefetch(columns, later);
-                    kernels::prefetch(values, later);
-                }
-                let j = columns[k];
-                let cursor = &mut cursors[j - at.start];
-                skip(j, cursor, i);
-                let is_stored = *cursor < offsets[j + 1] && columns[*cursor] == i;
-                let mirror = if is_stored { values[*cursor] } else { T::zero() };
-                *cursor += usize::from(is_stored);
-                if differs(i, j, values[k], mirror) {
-                    return passes.store(false, Relaxed);
-                }
-            }
-        }
-        for j in (at.end..n).take_while(|_| passes.load(Relaxed)) {
-            skip(j, &mut cursors[j - at.start], at.end);
-        }
-    });
-    passes.into_inner()
-}
-
-/// Fails unless the matrix that `who` was given is Hermitian to rounding.
-pub fn check_hermitian<T: Scalar>(who: &str, a: &CsrMatrix<T>) -> Result<()> {
-    first_not_hermitian(a, ROUNDINGS * T::EPS).map_or(Ok(()), |(i, j)| {
-        let kind = if T::IS_COMPLEX { "Hermitian" } else { "symmetric" };
-        let (upper, lower) = (entry(a, i, j), entry(a, j, i));
-        let message =
-            format!("{who} needs a {kind} matrix, but entry ({i}, {j}) is {upper} and entry ({j}, {i}) is {lower}");
-        Err(Error::new(Reason::NotSymmetric, message).with_row(i))
     })
 }

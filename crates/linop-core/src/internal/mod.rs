@@ -7,6 +7,7 @@ pub mod kernels;
 pub mod memory;
 pub mod parallel;
 pub mod sizes;
+mod symmetry;
 mod team;
 
 pub use crate::driver::{

@@ -27,7 +27,7 @@ use std::borrow::Cow;
 
 /// One cycle of algebraic multigrid, as a preconditioner.
 ///
-/// It suits matrices from diffusion, elasticity, upwinded convection and graphs, on any mesh: the iterations then
+/// It suits matrices from diffusion, elasticity, stabilised convection and graphs, on any mesh: the iterations then
 /// hardly grow with the size. The matrix may be singular, negative definite or nonsymmetric. For a Hermitian matrix
 /// the V and W cycles are Hermitian, so they can be used with CG.
 ///
@@ -44,7 +44,7 @@ use std::borrow::Cow;
 /// ```
 ///
 /// # Cost
-/// A cycle takes about four products with each level's matrix, and [`summary`](Self::summary) gives their sizes.
+/// A cycle takes two to four products with each level's matrix, and [`summary`](Self::summary) gives their sizes.
 /// Memory is linear in the entries of A. [`update`](Preconditioner::update) keeps the interpolations and recomputes
 /// the coarse matrices; after a large change, a new `Amg` converges faster.
 ///

@@ -85,7 +85,7 @@ impl<T: Scalar> Blocks<T> {
         let a = fields.block(matrix, 0, 0)?;
         let mut inverses = diagonal(&a)?;
         inverses.iter_mut().for_each(|d| *d = T::one().over(*d));
-        let is_hermitian = is_known_hermitian || csr::check_hermitian("", &a).is_ok();
+        let is_hermitian = is_known_hermitian || csr::is_hermitian(&a);
         let (g, b, c) = (fields.block(matrix, 0, 1)?, fields.block(matrix, 1, 0)?, fields.block(matrix, 1, 1)?);
         Ok(Self { a, g, b, c, inverses, is_hermitian })
     }

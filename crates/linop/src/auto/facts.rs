@@ -14,6 +14,8 @@ pub(super) const FIXED: f64 = 1e-6;
 pub(super) const BALANCED: f64 = 0.1;
 /// A row whose other entries exceed its diagonal by no more than this factor is dominant but for a few obtuse angles.
 const NEARLY: f64 = 1.01;
+/// A sum of this fraction of the diagonal is no rounding.
+const CLEAR_MARGIN: f64 = 1e-3;
 
 /// Whether this many of n rows are too many to have come about by chance. With random units about two in five are
 /// dominant or cancel.
@@ -50,6 +52,8 @@ pub(crate) struct Facts {
     pub(crate) contrast: f64,
     /// The rows that sum to zero, but for rounding.
     pub(crate) zero_sums: usize,
+    /// The rows whose sum is clearly of the other sign than their diagonal entry.
+    pub(crate) negative_sums: usize,
     /// The rows with no entry left of the diagonal. The first row of each component of the graph is one.
     pub(crate) roots: usize,
     /// Those of them that sum to zero.
@@ -71,7 +75,7 @@ impl Facts {
         if !facts.margin.is_finite() || facts.row_sizes.greatest >= f64::MAX || !facts.lower.is_finite() {
             csr::check_finite(a)?;
         }
-        Ok(facts.with_symmetry(a, csr::check_hermitian("", a).is_ok()))
+        Ok(facts.with_symmetry(a, csr::is_hermitian(a)))
     }
 
     /// Completes the facts of the rows of a whole matrix.
@@ -81,10 +85,10 @@ impl Facts {
 
         let n = a.nrows();
         let may_be_of_high_order =
-            n >= FEWEST_ROWS && self.positive.max(self.negative) == n && !self.is_mostly_coherent(n);
+            n >= FEWEST_ROWS && self.positive.max(self.negative) == n && !self.shows_constants(n);
         Self {
             is_hermitian,
-            is_complex_symmetric: T::IS_COMPLEX && !is_hermitian && csr::first_not_symmetric(a).is_none(),
+            is_complex_symmetric: T::IS_COMPLEX && !is_hermitian && csr::is_symmetric(a),
             is_of_high_order: may_be_of_high_order && is_of_high_order(a),
             ..self
         }
@@ -92,6 +96,18 @@ impl Facts {
 
     pub(crate) fn is_mostly_coherent(&self, rows: usize) -> bool {
         is_most(self.coherent, rows)
+    }
+
+    /// Whether most rows show beyond doubt that the constants have little energy, or that nothing has.
+    fn shows_constants(&self, rows: usize) -> bool {
+        2 * self.zero_sums >= rows || is_most(self.dominant, rows)
+    }
+
+    /// Whether the constants are the vectors of least energy, so that the sums of the rows tell what that is. Long
+    /// rows with entries of any sign nearly cancel too, but many of their sums are negative; as all are for waves.
+    pub(crate) fn has_smooth_constants(&self, rows: usize) -> bool {
+        let is_likely = self.is_mostly_coherent(rows) && self.negative_sums <= rows / 10 && !self.is_of_high_order;
+        (self.shows_constants(rows) && 2 * self.negative_sums <= rows) || is_likely
     }
 
     /// Whether the rows fall into a leading block with a strong diagonal of one sign, and no more that constrain it.
@@ -161,7 +177,9 @@ impl Facts {
         self.roots += usize::from(lower == 0.0);
         self.zero_sum_roots += usize::from(lower == 0.0 && sums_to_zero);
         if pivot > 0.0 {
-            self.margin += sum.over(diagonal).re().clamp(-1.0, 1.0);
+            let margin = sum.over(diagonal).re();
+            self.margin += margin.clamp(-1.0, 1.0);
+            self.negative_sums += usize::from(margin < -CLEAR_MARGIN);
         }
         // An empty row has no shares. A NaN goes into them, where `of` finds it.
         let share = if size < f64::MIN_POSITIVE { 0.0 } else { 1.0 / size };
@@ -190,6 +208,7 @@ impl Facts {
             dominant: self.dominant + other.dominant,
             contrast: self.contrast + other.contrast,
             zero_sums: self.zero_sums + other.zero_sums,
+            negative_sums: self.negative_sums + other.negative_sums,
             roots: self.roots + other.roots,
             zero_sum_roots: self.zero_sum_roots + other.zero_sum_roots,
             margin: self.margin + other.margin,

@@ -138,12 +138,8 @@ impl Profile {
     /// Whether the vectors of low energy are others than the constants, on all unknowns or on the vertices. They are
     /// with edge elements, and with waves, where the constants' energy is negative.
     pub(crate) fn defeats_relaxation(&self) -> bool {
-        /// A mean row sum below this, over the diagonal, is no rounding.
-        const NEGATIVE: f64 = -1e-3;
-
-        let is_coherent = self.facts.is_mostly_coherent(self.rows) && self.margin() > NEGATIVE;
         let has_smooth_vertices = self.facts.is_of_high_order && self.facts.is_hermitian;
-        self.is_symmetric() && !is_coherent && !has_smooth_vertices
+        self.is_symmetric() && !self.facts.has_smooth_constants(self.rows) && !has_smooth_vertices
     }
 
     /// The mean of the row sums over their diagonal entries, which is the Rayleigh quotient of D⁻¹A for a constant.

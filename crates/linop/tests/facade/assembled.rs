@@ -22,7 +22,8 @@ fn a_solid_flow_gets_the_block_preconditioner_in_any_units() {
     for (viscosity, mass) in [(1.0, 0.0), (1e21, 0.0), (0.0, 1.0)] {
         let a = Flow { viscosity, mass, ..Flow::default() }.matrix::<3>(22);
         // The pressure is as large as the stresses.
-        let unit = |j: usize| if a.get_entry(j, j).is_some_and(|d| d.into_value() == 0.0) { viscosity.max(1.0) } else { 1.0 };
+        let unit =
+            |j: usize| if a.get_entry(j, j).is_some_and(|d| d.into_value() == 0.0) { viscosity.max(1.0) } else { 1.0 };
         let a = from_triplets(a.nrows(), a.nrows(), a.triplet_iter().map(|(i, j, &value)| (i, j, value * unit(j))));
         let (choice, steps) = first_choice(&a.unwrap());
         assert!(choice == "bicgstab saddle-point" && steps <= 50, "{viscosity}: {choice}, {steps}");

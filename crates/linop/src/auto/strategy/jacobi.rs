@@ -28,7 +28,7 @@ impl<T: Scalar> Strategy<T> for Jacobi {
         };
         // Where the constants are not smooth, the sums of the rows say nothing of the least eigenvalue.
         let is_misleading =
-            profile.is_symmetric() && profile.place == Place::Cpu && !profile.facts.is_mostly_coherent(profile.rows);
+            profile.is_symmetric() && profile.place == Place::Cpu && !profile.facts.has_smooth_constants(profile.rows);
         let mut inquiry = None;
         let margin = match profile.is_well_conditioned {
             _ if !is_misleading => profile.margin(),
@@ -40,9 +40,12 @@ impl<T: Scalar> Strategy<T> for Jacobi {
             Some(false) | None => 0.0,
         };
         let contrast = profile.facts.contrast / profile.rows.max(1) as f64;
+        // Only symmetry or dominance keeps the eigenvalues near what the sums of the rows promise.
+        let is_safe = profile.is_symmetric() || profile.is_dominant() || profile.place != Place::Cpu;
+        let unevenness = if is_safe { 1.0 } else { contrast * contrast };
         let (products, why) = match profile.levels {
             _ if margin >= LEAST_MARGIN => (
-                PRODUCTS_BY_ROOT_OF_CONDITION * (2.0 / margin).sqrt(),
+                PRODUCTS_BY_ROOT_OF_CONDITION * (2.0 / margin).sqrt() * unevenness,
                 "the diagonal may be enough of a preconditioner",
             ),
             Some(levels) if profile.is_scattered && profile.has_strong_diagonal() && !is_misleading => {
