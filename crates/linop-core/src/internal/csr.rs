@@ -1,6 +1,8 @@
 //! Building and converting compressed rows, with fallible allocation.
 
-pub use super::symmetry::{check_hermitian, first_not_hermitian, first_not_symmetric, is_hermitian, is_symmetric};
+pub use super::symmetry::{
+    check_hermitian, first_not_hermitian, first_not_symmetric, is_hermitian, is_symmetric, seems_hermitian,
+};
 
 use super::parallel::{Shared, Split, share_start, tasks, threads};
 use super::{kernels, memory};

@@ -17,6 +17,45 @@ pub fn is_hermitian<T: Scalar>(a: &CsrMatrix<T>) -> bool {
     Mirror::new(a, ROUNDINGS * T::EPS, true).agrees()
 }
 
+/// Whether A = Aᴴ, by a test that looks at no mirror image. It may miss a few differences that are below some hundred √nnz
+/// rounding errors, so it serves to choose a method.
+///
+/// Each entry is divided by the roots of the largest in its row and its column, and gets a random sign that is opposite
+/// to that of its mirror image. Only the differences are then left in the sum.
+pub fn seems_hermitian<T: Scalar>(a: &CsrMatrix<T>) -> Result<bool> {
+    let split = split_rows::<T>(a.nrows(), a.nnz());
+    let mut scales = memory::zeros::<f64>(a.nrows())?;
+    split.for_each_mut(&mut scales, |at, scales| {
+        for (i, scale) in at.zip(scales) {
+            let sizes = row(a, i).1.iter().map(|value| value.magnitude());
+            let largest = sizes.fold(f64::MIN_POSITIVE, |most, size| if size > most { size } else { most });
+            *scale = 1.0 / largest.sqrt();
+        }
+    });
+    // Parts are summed by themselves, which keeps the sum's own rounding small.
+    let part = |at: std::ops::Range<usize>| {
+        let mut sums = [0.0; 2];
+        for i in at {
+            let (columns, values) = row(a, i);
+            let mut own = [0.0; 2];
+            for (&j, value) in columns.iter().zip(values) {
+                let pair = (i.min(j) as u64) << 32 ^ i.max(j) as u64;
+                let hash = pair.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+                let hash = (hash ^ hash >> 32).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+                // Of any size from 1/2 to 1, so that two differences do not cancel either.
+                let weight = f64::from_bits(hash & 1 << 63 | hash << 1 >> 12 | 0.5f64.to_bits()) * scales[j];
+                own[0] += f64::from(j.cmp(&i) as i8) * weight * value.re();
+                own[1] += weight * value.im();
+            }
+            sums = [0, 1].map(|k| sums[k] + own[k] * scales[i]);
+        }
+        sums
+    };
+    let [real, imaginary] = split.fold([0.0; 2], part, |first, second| [0, 1].map(|k| first[k] + second[k]));
+    let noise = (a.nnz() as f64).sqrt() * (4.0 * T::EPS + ROUNDINGS * f64::EPSILON);
+    Ok(real.hypot(imaginary) <= noise)
+}
+
 /// Whether A = Aᵀ to rounding.
 pub fn is_symmetric<T: Scalar>(a: &CsrMatrix<T>) -> bool {
     Mirror::new(a, ROUNDINGS * T::EPS, false).agrees()
@@ -62,7 +101,7 @@ impl<'a, T: Scalar> Mirror<'a, T> {
 
     fn agrees(&self) -> bool {
         let differs = |i, j, value, mirror| self.differs(i, j, value, mirror);
-        self.is_exact() || every_entry_passes(self.a, &differs).unwrap_or_else(|| self.search().is_none())
+        every_entry_passes(self.a, &differs).unwrap_or_else(|| self.search().is_none())
     }
 
     fn first_difference(&self) -> Option<(usize, usize)> {
@@ -110,44 +149,6 @@ impl<'a, T: Scalar> Mirror<'a, T> {
         let len = first.len().min(second.len()).max(SHORT);
         let largest = |values: &[T]| values.iter().take(len).map(|value| value.magnitude()).fold(0.0, f64::max);
         largest(first).min(largest(second))
-    }
-
-    /// Whether the hashes of the lower entries add up to those of the upper ones. That needs no look at any mirror
-    /// image, which in a scattered numbering misses the cache. It is tried only if a sample of rows has no difference.
-    fn is_exact(&self) -> bool {
-        const SAMPLED_ROWS: usize = 64;
-
-        let (a, n) = (self.a, self.a.nrows());
-        let is_mirrored = |i: usize| {
-            let (columns, values) = row(a, i);
-            columns.iter().zip(values).take(SHORT).all(|(&j, &value)| value == self.reflect(entry(a, j, i)))
-        };
-        if a.nnz() < GRAIN || !(0..n).step_by(n / SAMPLED_ROWS + 1).all(is_mirrored) {
-            return false;
-        }
-        let mix = |x: u64, y: u64| {
-            let product = u128::from(x ^ 0x2d35_8dcc_aa6c_78a5) * u128::from(y ^ 0x8bb8_4b93_962e_acc9);
-            product as u64 ^ (product >> 64) as u64
-        };
-        let hash = |i: usize, j: usize, value: T| {
-            let upper = if i < j { value } else { self.reflect(value) };
-            // Adding zero makes the two zeros one.
-            let mut hash = mix(mix(i.min(j) as u64, i.max(j) as u64), (upper.re() + 0.0).to_bits());
-            if T::IS_COMPLEX {
-                hash = mix(hash, (upper.im() + 0.0).to_bits());
-            }
-            let is_faulty = !value.is_finite() || (i == j && value != upper);
-            if is_faulty { hash | 1 } else { hash.wrapping_mul(j.cmp(&i) as i64 as u64) }
-        };
-        let part = |at: std::ops::Range<usize>| {
-            let mut sum = 0u64;
-            for i in at {
-                let (columns, values) = row(a, i);
-                sum = columns.iter().zip(values).fold(sum, |sum, (&j, &value)| sum.wrapping_add(hash(i, j, value)));
-            }
-            sum
-        };
-        split_rows::<T>(n, a.nnz()).fold(0, part, u64::wrapping_add) == 0
     }
 }
 
@@ -211,7 +212,7 @@ mod tests {
     use crate::internal::uniform;
     use crate::{Complex, CooMatrix};
 
-    /// A scattered Hermitian matrix, large enough for the hashes and for threads, with some more entries.
+    /// A scattered Hermitian matrix, large enough for threads, with some more entries.
     fn with(more: &[(usize, usize, Complex<f64>)]) -> CsrMatrix<Complex<f64>> {
         let n = 20_000;
         let mut a = CooMatrix::new(n, n);
@@ -229,6 +230,8 @@ mod tests {
         assert!(is_hermitian(&with(&[])) && !is_symmetric(&with(&[])));
         for (i, j) in [(5, 19_000), (19_000, 5), (15_001, 15_003), (19_999, 19_998), (777, 777)] {
             assert!(is_hermitian(&with(&[(i, j, Complex::new(0.0, 1e-16))])));
+            assert!(seems_hermitian(&with(&[(i, j, Complex::new(1e-16, 1e-16))])).unwrap());
+            assert!(!seems_hermitian(&with(&[(i, j, Complex::new(1e-9, 1e-9))])).unwrap());
             let error = check_hermitian("", &with(&[(i, j, Complex::new(0.0, 1e-9))])).unwrap_err();
             assert!([Some(i), Some(j)].contains(&error.row()));
         }

@@ -8,7 +8,7 @@
 use super::leaf::{self, LEAF};
 use super::{Graph, Permutation};
 use linop_core::Result;
-use linop_core::internal::{memory, parallel};
+use linop_core::internal::{kernels, memory, parallel};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
@@ -18,6 +18,8 @@ const LANDMARKS: usize = 6;
 const THREADED_PIECE: usize = 4096;
 /// Pieces are shared out until there are about this many, so that threads finish together.
 const TASKS: usize = 32;
+/// The vertices of a search by which a prefetch runs ahead.
+const AHEAD: usize = 6;
 /// The least share of a piece on either side of a cut along inherited coordinates.
 const BALANCE: f64 = 0.2;
 /// The same along the piece's own coordinates. It bounds the depth of the recursion.
@@ -155,6 +157,11 @@ impl Dissection<'_> {
         let mut head = 0;
         while let Some(&v) = queue.get(head) {
             head += 1;
+            if let Some(&far) = queue.get(head + 2 * AHEAD) {
+                let (offsets, neighbours) = self.graph.arrays();
+                kernels::prefetch(offsets, far as usize);
+                kernels::prefetch(neighbours, offsets[queue[head + AHEAD] as usize] as usize);
+            }
             let distance = self.mark(v) + 1;
             for &w in self.graph.neighbors(v as usize) {
                 if self.mark(w) == UNSEEN {

@@ -54,6 +54,8 @@ pub(crate) struct Facts {
     pub(crate) zero_sums: usize,
     /// The rows whose sum is clearly of the other sign than their diagonal entry.
     pub(crate) negative_sums: usize,
+    /// The rows with nothing but zeros.
+    pub(crate) empty: usize,
     /// The rows with no entry left of the diagonal. The first row of each component of the graph is one.
     pub(crate) roots: usize,
     /// Those of them that sum to zero.
@@ -75,7 +77,9 @@ impl Facts {
         if !facts.margin.is_finite() || facts.row_sizes.greatest >= f64::MAX || !facts.lower.is_finite() {
             csr::check_finite(a)?;
         }
-        Ok(facts.with_symmetry(a, csr::is_hermitian(a)))
+        // In a scattered numbering, a look at each mirror image misses the cache.
+        let is_hermitian = if is_scattered(a) { csr::seems_hermitian(a)? } else { csr::is_hermitian(a) };
+        Ok(facts.with_symmetry(a, is_hermitian))
     }
 
     /// Completes the facts of the rows of a whole matrix.
@@ -174,6 +178,7 @@ impl Facts {
         self.contrast += if others > 0.0 { largest / others * (columns.len() - 1) as f64 } else { 1.0 };
         let sums_to_zero = cancels(sum, size);
         self.zero_sums += usize::from(sums_to_zero);
+        self.empty += usize::from(size == 0.0);
         self.roots += usize::from(lower == 0.0);
         self.zero_sum_roots += usize::from(lower == 0.0 && sums_to_zero);
         if pivot > 0.0 {
@@ -209,6 +214,7 @@ impl Facts {
             contrast: self.contrast + other.contrast,
             zero_sums: self.zero_sums + other.zero_sums,
             negative_sums: self.negative_sums + other.negative_sums,
+            empty: self.empty + other.empty,
             roots: self.roots + other.roots,
             zero_sum_roots: self.zero_sum_roots + other.zero_sum_roots,
             margin: self.margin + other.margin,

@@ -27,7 +27,7 @@ mod watch;
 pub(crate) use search::Search;
 
 use crate::compiled::Compiled;
-use attempt::Attempt;
+use attempt::{Attempt, label};
 use linop_core::internal::{StopRule, check_same_shape, shape};
 use linop_core::{AsVector, DVector, Error, Host, LinearOperator, Monitor, Reason, Refresh, Report, Result};
 use linop_core::{Scalar, Solver, Space};
@@ -172,7 +172,7 @@ impl<'a, T: Scalar> Auto<'a, T> {
         // Whatever fails here fails again in the next solve, which reports it.
         let Ok(stage) = Stage::first(self.a.clone(), &self.setup) else { return Ok(()) };
         let offer = strategy::table::<T>()[attempt.index].offer(&stage.problem.profile);
-        let fits = offer.is_some_and(|offer| offer.settings == attempt.offer.settings);
+        let fits = offer.is_some_and(|offer| label(&offer) == label(&attempt.offer));
         // An old preconditioner suits the new matrix only in the old units.
         let refresh = if was_scaled || stage.chain.gain().is_some() { Refresh::All } else { refresh };
         let is_alike = was_simplified != stage.chain.is_empty();

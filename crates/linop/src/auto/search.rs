@@ -1,6 +1,7 @@
 //! Going through the stages and their strategies until one ends the solve, and giving an account of it.
 
 use super::attempt::{Attempt, label};
+use super::profile::Form;
 use super::refine::{Outcome, Refinement};
 use super::stage::{Route, Stage};
 use super::watch::Audience;
@@ -127,8 +128,12 @@ impl<'s, 'm, 'a, T: Scalar> Search<'s, 'm, 'a, T> {
                     let (name, is_direct) = (label(&offer), offer.is_direct());
                     match found.and_then(|()| Attempt::new(index, offer, stage, self.auto.stop, &self.failures)) {
                         Ok(attempt) => attempt,
-                        Err(error) if self.ends_stage(stage, &name, is_direct, &error) => return None,
-                        Err(_) => continue,
+                        Err(error) => {
+                            if self.ends_stage(stage, &name, is_direct, &error) {
+                                return None;
+                            }
+                            continue;
+                        }
                     }
                 }
             };
@@ -181,10 +186,14 @@ impl<'s, 'm, 'a, T: Scalar> Search<'s, 'm, 'a, T> {
     }
 
     /// Notes a failure, and says whether it shows the other strategies of the stage to be hopeless.
-    fn ends_stage(&mut self, stage: &Stage<'a, T>, name: &str, is_direct: bool, error: &Error) -> bool {
+    fn ends_stage(&mut self, stage: &mut Stage<'a, T>, name: &str, is_direct: bool, error: &Error) -> bool {
         self.failures += &format!("{name} failed ({}); ", error.reason());
         self.record(error, !stage.chain.is_empty() || stage.problem.is_renumbered());
         self.keep_progress(error);
+        if is_direct && error.reason() == Reason::NotSymmetric && stage.problem.profile.form == Form::Sparse {
+            // A factorisation has looked at every entry, which the facts may not have.
+            stage.problem.profile.facts.is_hermitian = false;
+        }
         let is_singular = stage.route.is_regular() && is_direct && error.reason() == Reason::Singular;
         self.is_singular |= is_singular;
         // Corrections that a factorisation cannot make to converge show a fault of the simplifications.

@@ -48,3 +48,34 @@ fn waves_get_the_complex_symmetric_factorisation() {
     let a = &laplacian - CsrMatrix::identity(laplacian.nrows()) * Complex::new(0.5, 0.01);
     assert_eq!(first_choice(&a).0, "ldlt none");
 }
+
+#[test]
+fn an_enclosed_flow_gets_the_pressure_of_zero_mean_or_is_told_that_it_has_a_source() {
+    for wind in [0.0, 1.0] {
+        let a = Flow { viscosity: 1.0, wind, is_closed: true, ..Flow::default() }.matrix::<3>(20);
+        let pressures =
+            Vec::from_iter((0..a.nrows()).filter(|&i| a.get_entry(i, i).is_some_and(|d| d.into_value() == 0.0)));
+        let mut exact = known_solution::<f64>(a.nrows());
+        let mean = pressures.iter().map(|&i| exact[i]).sum::<f64>() / pressures.len() as f64;
+        pressures.iter().for_each(|&i| exact[i] -= mean);
+        let mut b = product(&a, &exact);
+        let solution = linop::solve(&a, &b).unwrap();
+        assert!((solution.x - DVector::from(exact)).amax() <= 1e-5, "{}", solution.report);
+
+        b[pressures[0]] += 1.0;
+        let error = linop::solve(&a, &b).unwrap_err();
+        assert!(error.reason() == Reason::Singular && error.message().contains("have no level"), "{error}");
+    }
+}
+
+#[test]
+fn a_difference_that_only_the_factorisation_sees_leads_to_lu() {
+    let (grid, n) = (linop::gallery::poisson::<f64, 2>([3, 20_000]), 60_000);
+    // The signs keep multigrid away, and the numbering is scattered.
+    let sign = |i: usize| if (i * i / 7).count_ones() % 2 == 0 { 1.0 } else { -1.0 };
+    let value = |i: usize, j: usize, old: f64| sign(i) * sign(j) * if i == j { old - 0.58 } else { old };
+    let entries = grid.triplet_iter().map(|(i, j, &old)| (i * 7919 % n, j * 7919 % n, value(i, j, old)));
+    let a = from_triplets(n, n, entries.chain([(0, 7919, 2e-12)])).unwrap();
+    let report = linop::solve(&a, &known_solution(n)).unwrap().report;
+    assert!(report.method() == "lu" && report.to_string().contains("cholesky failed"), "{report}");
+}

@@ -7,8 +7,8 @@
 use super::diagonal::{is_saddle_point, strong_diagonal, zero_diagonals};
 use super::elimination::{Elimination, NONE};
 use super::fronts::FrontPlan;
-use super::ordering::Ordering;
-use super::pairing::pair;
+use super::ordering::{Ordering, Unknowns};
+use super::pairing::{Pairing, pair};
 use crate::checked::size;
 use crate::sparse::kind::{Kind, Pivoting};
 use linop_core::internal::{check_len, csr, memory};
@@ -97,8 +97,8 @@ impl BlockPlan {
         blocks.iter().for_each(|&block| sizes[block as usize] += 1);
         let form = Form { pattern: a.pattern(), rows, blocks, sizes };
 
-        let core = form.core()?;
-        let (ordering, mut elimination) = match requested {
+        let core = form.core(a)?;
+        let (ordering, elimination) = match requested {
             Ordering::Custom(permutation) => {
                 check_len("the ordering", permutation.narrow_order().len(), a.nrows())?;
                 (requested.clone(), core.eliminate(permutation.narrow_order())?)
@@ -106,16 +106,11 @@ impl BlockPlan {
             _ if is_paired => {
                 let is_zero = zero_diagonals(a)?;
                 let multipliers = memory::collect(core.columns.iter().map(|&j| is_zero[j as usize]))?;
-                requested.clone().eliminate(&core.graph, &multipliers)?
+                let pair = |order: &[u32]| core.pair(a, order);
+                requested.clone().eliminate(Unknowns { graph: &core.graph, multipliers: &multipliers, pair: &pair })?
             }
-            _ => requested.clone().eliminate(&core.graph, &[])?,
+            _ => requested.clone().eliminate(Unknowns::of(&core.graph))?,
         };
-        if is_paired {
-            let order = memory::collect(elimination.order.iter().map(|&vertex| core.columns[vertex as usize]))?;
-            if let Some(pairing) = pair(a, &order)? {
-                elimination = core.eliminate(&pairing.order)?;
-            }
-        }
         Ok((ordering, form.plan(&core, &elimination, &form.bordered(a, long_rows)?)?))
     }
 
@@ -146,14 +141,14 @@ impl ColumnPlan {
 }
 
 impl Selection {
-    /// `entries` is called twice, and each time gives its argument the line, index and source of every entry.
-    fn new(lines: usize, entries: impl Fn(&mut dyn FnMut(usize, usize, usize))) -> Result<Self> {
+    /// `entries` is called twice, and each time gives the line, index and source of every entry.
+    fn new<I: Iterator<Item = [usize; 3]>>(lines: usize, entries: impl Fn() -> I) -> Result<Self> {
         let mut offsets = memory::zeros::<usize>(lines + 1)?;
-        entries(&mut |line, _, _| offsets[line + 1] += 1);
+        entries().for_each(|[line, ..]| offsets[line + 1] += 1);
         (0..lines).for_each(|line| offsets[line + 1] += offsets[line]);
         let (mut indices, mut sources) = (memory::zeros(offsets[lines])?, memory::zeros(offsets[lines])?);
         let mut next = memory::copy_of(&offsets)?;
-        entries(&mut |line, index, source| {
+        entries().for_each(|[line, index, source]| {
             (indices[next[line]], sources[next[line]]) = (index as u32, source);
             next[line] += 1;
         });
@@ -205,14 +200,14 @@ impl Form<'_> {
             stages.push(Stage { places, method });
         }
 
-        let couplings = Selection::new(n, |add| {
-            // A single block has none.
-            for (place, j) in columns.order().enumerate().filter(|_| self.sizes.len() > 1) {
-                for (source, k) in self.row(j).filter(|&(_, k)| self.block(k) != self.block(j)) {
-                    add(place, columns.narrow_places()[k] as usize, source);
-                }
-            }
-        })?;
+        let places = columns.narrow_places();
+        let couplings_of = |(place, j): (usize, usize)| {
+            let outside = self.row(j).filter(move |&(_, k)| self.block(k) != self.block(j));
+            outside.map(move |(source, k)| [place, places[k] as usize, source])
+        };
+        // A single block has none.
+        let coupled = if self.sizes.len() > 1 { n } else { 0 };
+        let couplings = Selection::new(n, || columns.order().enumerate().take(coupled).flat_map(couplings_of))?;
         let unfactored = couplings.indices.len() + n - core.columns.len();
         Ok(BlockPlan {
             rows: memory::collect(columns.order().map(|j| self.rows[j]))?,
@@ -237,7 +232,8 @@ impl Form<'_> {
 
     /// As `row`, within the diagonal block.
     fn row_in_block(&self, column: usize) -> impl Iterator<Item = (usize, usize)> {
-        self.row(column).filter(move |&(_, k)| self.block(k) == self.block(column))
+        let (block, is_whole) = (self.block(column), self.sizes.len() == 1);
+        self.row(column).filter(move |&(_, k)| is_whole || self.block(k) == block)
     }
 
     /// The pattern of the whole blocks that have these rising columns, with each column renamed by `number`.
@@ -251,14 +247,18 @@ impl Form<'_> {
         submatrix.finish(columns.len())
     }
 
-    fn core(&self) -> Result<Core> {
+    fn core<T>(&self, a: &CsrMatrix<T>) -> Result<Core> {
         let n = self.rows.len();
         let (mut columns, mut vertices) = (memory::with_capacity(n)?, memory::filled(n, NONE)?);
         for j in (0..n).filter(|&j| self.sizes[self.block(j)] > 1) {
             vertices[j] = columns.len() as u32;
             columns.push(j as u32);
         }
-        let graph = Graph::new(&self.submatrix(&columns, |j| vertices[j] as usize)?)?;
+        let graph = if columns.len() == n && self.sizes.len() == 1 && self.rows.is_sorted() {
+            Graph::new(a)?
+        } else {
+            Graph::new(&self.submatrix(&columns, |j| vertices[j] as usize)?)?
+        };
         Ok(Core { columns, vertices, graph })
     }
 
@@ -320,7 +320,8 @@ impl Form<'_> {
         places: Range<usize>,
         order: &[u32],
     ) -> Result<FrontPlan> {
-        let stored = order.iter().map(|&j| self.row_in_block(j as usize).count()).sum();
+        let count = |&j: &u32| self.row_in_block(j as usize).count();
+        let stored = if self.sizes.len() == 1 { self.pattern.nnz() } else { order.iter().map(count).sum() };
         if places.len() == core.columns.len() {
             return FrontPlan::new(Kind::Lu, &core.graph, elimination, stored);
         }
@@ -337,19 +338,24 @@ impl Form<'_> {
             memory::reserve(&mut starts, 1)?;
             starts.push(starts[starts.len() - 1] + block.len() as u32);
         }
-        let entries = Selection::new(own.len(), |add| {
-            for (row, &j) in own.iter().enumerate() {
-                for (source, k) in self.row_in_block(j as usize) {
-                    add(columns.narrow_places()[k] as usize - places.start, row, source);
-                }
-            }
-        })?;
+        let line = |k: usize| columns.narrow_places()[k] as usize - places.start;
+        let entries_of =
+            |(row, &j): (usize, &u32)| self.row_in_block(j as usize).map(move |(source, k)| [line(k), row, source]);
+        let entries = Selection::new(own.len(), || own.iter().enumerate().flat_map(entries_of))?;
         let triangle = own.iter().map(|&j| counts[j as usize] as usize - 1).sum();
         Ok(ColumnPlan { starts, columns: entries, triangle })
     }
 }
 
 impl Core {
+    /// Pairs the weak rows of `a`, in this order of the vertices. LU needs no two of them in one front.
+    fn pair<T: Scalar>(&self, a: &CsrMatrix<T>, order: &[u32]) -> Result<Option<Pairing>> {
+        let columns = memory::collect(order.iter().map(|&vertex| self.columns[vertex as usize]))?;
+        let Some(Pairing { mut order, .. }) = pair(a, &columns)? else { return Ok(None) };
+        order.iter_mut().for_each(|j| *j = self.vertices[*j as usize]);
+        Ok(Some(Pairing { order, joined: Vec::new() }))
+    }
+
     /// Eliminates in this order of the columns, which may have some outside the core.
     fn eliminate(&self, columns: &[u32]) -> Result<Elimination> {
         let mut order = memory::with_capacity(self.columns.len())?;

@@ -1,6 +1,7 @@
 //! The choice of a fill-reducing ordering.
 
 use super::elimination::Elimination;
+use super::pairing::Pairing;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
@@ -60,6 +61,23 @@ pub enum Ordering {
     Custom(Permutation),
 }
 
+/// What is to be ordered.
+#[derive(Clone, Copy)]
+pub(super) struct Unknowns<'a> {
+    pub graph: &'a Graph,
+    /// Empty, or marks the rows with a zero diagonal.
+    pub multipliers: &'a [bool],
+    /// Moves the weak rows of an order to their partners, if there are any.
+    pub pair: &'a dyn Fn(&[u32]) -> Result<Option<Pairing>>,
+}
+
+impl<'a> Unknowns<'a> {
+    /// Unknowns that can be eliminated in any order.
+    pub fn of(graph: &'a Graph) -> Self {
+        Self { graph, multipliers: &[], pair: &|_| Ok(None) }
+    }
+}
+
 impl Ordering {
     pub(in crate::sparse) fn name(&self) -> &'static str {
         match self {
@@ -73,22 +91,28 @@ impl Ordering {
         }
     }
 
-    /// The ordering that this comes to on a graph, and its elimination tree. `multipliers` is empty, or marks the rows
-    /// with a zero diagonal.
-    pub(super) fn eliminate(self, graph: &Graph, multipliers: &[bool]) -> Result<(Self, Elimination)> {
-        let elimination = match &self {
-            Self::Automatic => return choose(graph, multipliers),
-            Self::Natural => Elimination::new(graph, &Permutation::identity(graph.vertices())?),
-            Self::ReverseCuthillMcKee => Elimination::new(graph, &reverse_cuthill_mckee(graph)?),
-            Self::MinimumDegree => Elimination::new(graph, &minimum_degree(graph)?),
-            Self::NestedDissection => Elimination::new(graph, &nested_dissection(graph)?),
-            Self::MultilevelDissection => Elimination::new(graph, &multilevel_dissection(graph, multipliers)?),
+    /// The ordering that this comes to on a graph, and its elimination tree.
+    pub(super) fn eliminate(self, unknowns: Unknowns<'_>) -> Result<(Self, Elimination)> {
+        let Unknowns { graph, multipliers, pair } = unknowns;
+        let order = match &self {
+            Self::Automatic => return choose(unknowns),
+            Self::Natural => Permutation::identity(graph.vertices())?,
+            Self::ReverseCuthillMcKee => reverse_cuthill_mckee(graph)?,
+            Self::MinimumDegree => minimum_degree(graph)?,
+            Self::NestedDissection => nested_dissection(graph)?,
+            Self::MultilevelDissection => multilevel_dissection(graph, multipliers)?,
             Self::Custom(permutation) => {
                 check_len("the ordering", permutation.narrow_order().len(), graph.vertices())?;
-                Elimination::new(graph, permutation)
+                Permutation::from_narrow(memory::copy_of(permutation.narrow_order())?)?
             }
         };
-        Ok((self, elimination?))
+        let elimination = match pair(order.narrow_order())? {
+            Some(Pairing { order, joined }) => {
+                Elimination { joined, ..Elimination::new(graph, &Permutation::from_narrow(order)?)? }
+            }
+            None => Elimination::new(graph, &order)?,
+        };
+        Ok((self, elimination))
     }
 }
 
@@ -100,21 +124,20 @@ impl fmt::Display for Ordering {
 
 /// The best of the orderings that have been tried on a graph.
 struct Contest<'a> {
-    graph: &'a Graph,
-    multipliers: &'a [bool],
+    unknowns: Unknowns<'a>,
     tried: Vec<Ordering>,
     best: (Ordering, Elimination),
 }
 
 impl<'a> Contest<'a> {
-    fn new(graph: &'a Graph, multipliers: &'a [bool], first: Ordering) -> Result<Self> {
-        Ok(Self { graph, multipliers, tried: vec![first.clone()], best: first.eliminate(graph, multipliers)? })
+    fn new(unknowns: Unknowns<'a>, first: Ordering) -> Result<Self> {
+        Ok(Self { unknowns, tried: vec![first.clone()], best: first.eliminate(unknowns)? })
     }
 
     fn enter(&mut self, ordering: Ordering) -> Result<()> {
         if !self.tried.contains(&ordering) {
             self.tried.push(ordering.clone());
-            let other = ordering.eliminate(self.graph, self.multipliers)?;
+            let other = ordering.eliminate(self.unknowns)?;
             if other.1.entries() <= self.best.1.entries() {
                 self.best = other;
             }
@@ -123,15 +146,16 @@ impl<'a> Contest<'a> {
     }
 
     fn work_per_edge(&self) -> f64 {
-        self.best.1.work() / self.graph.edges() as f64
+        self.best.1.work() / self.unknowns.graph.edges() as f64
     }
 }
 
-fn choose(graph: &Graph, multipliers: &[bool]) -> Result<(Ordering, Elimination)> {
+fn choose(unknowns: Unknowns<'_>) -> Result<(Ordering, Elimination)> {
+    let graph = unknowns.graph;
     // Fill stays inside the envelope, so a full envelope cannot be bettered.
     let reach = |v: usize| graph.neighbors(v).first().map_or(0, |&w| v.saturating_sub(w as usize)) as u64;
     if (0..graph.vertices()).map(reach).sum::<u64>() == graph.edges() as u64 {
-        return Ordering::Natural.eliminate(graph, multipliers);
+        return Ordering::Natural.eliminate(unknowns);
     }
     let is_cheap = graph.edges() < CHEAP_EDGES;
     let first = if !is_cheap && is_network(graph) {
@@ -141,7 +165,7 @@ fn choose(graph: &Graph, multipliers: &[bool]) -> Result<(Ordering, Elimination)
     } else {
         Ordering::MultilevelDissection
     };
-    let mut contest = Contest::new(graph, multipliers, first)?;
+    let mut contest = Contest::new(unknowns, first)?;
     if is_cheap {
         for ordering in [Ordering::MinimumDegree, Ordering::ReverseCuthillMcKee, Ordering::Natural] {
             contest.enter(ordering)?;

@@ -2,10 +2,9 @@
 
 use super::blocks::BlockPlan;
 use super::diagonal::zero_diagonals;
-use super::elimination::Elimination;
 use super::fronts::FrontPlan;
-use super::ordering::Ordering;
-use super::pairing::{Pairing, pair};
+use super::ordering::{Ordering, Unknowns};
+use super::pairing::pair;
 use crate::sparse::kind::Kind;
 use crate::sparse::weights::long_rows;
 use linop_core::internal::{check_square, csr, uniform};
@@ -46,14 +45,10 @@ impl Plan {
             Kind::Cholesky | Kind::Ldlt => {
                 let graph = Graph::new(a)?;
                 let multipliers = if kind == Kind::Ldlt { zero_diagonals(a)? } else { Vec::new() };
-                let (ordering, mut elimination) = requested.clone().eliminate(&graph, &multipliers)?;
-                if kind == Kind::Ldlt
-                    && requested == Ordering::Automatic
-                    && let Some(Pairing { order, joined }) = pair(a, &elimination.order)?
-                {
-                    elimination =
-                        Elimination { joined, ..Elimination::new(&graph, &Permutation::from_narrow(order)?)? };
-                }
+                let is_paired = kind == Kind::Ldlt && requested == Ordering::Automatic;
+                let pair = |order: &[u32]| if is_paired { pair(a, order) } else { Ok(None) };
+                let unknowns = Unknowns { graph: &graph, multipliers: &multipliers, pair: &pair };
+                let (ordering, elimination) = requested.clone().eliminate(unknowns)?;
                 (ordering, Structure::Fronts(Arc::new(FrontPlan::new(kind, &graph, &elimination, a.nnz())?)))
             }
             Kind::Lu => {
@@ -64,7 +59,7 @@ impl Plan {
                 let adjoint = (shape.0 < shape.1).then(|| csr::adjoint(a)).transpose()?;
                 let tall = adjoint.as_ref().unwrap_or(a);
                 let graph = Graph::of_columns(tall)?;
-                let (ordering, elimination) = requested.clone().eliminate(&graph, &[])?;
+                let (ordering, elimination) = requested.clone().eliminate(Unknowns::of(&graph))?;
                 let plan = FrontPlan::new(kind, &graph, &elimination, a.nnz())?.with_rows(tall.pattern(), shape)?;
                 (ordering, Structure::Fronts(Arc::new(plan)))
             }

@@ -7,6 +7,7 @@ mod fields;
 pub(super) mod fixed;
 pub(super) mod ground;
 pub(super) mod null_vectors;
+mod pressure;
 pub(super) mod renumber;
 pub(super) mod scale;
 mod symmetrise;

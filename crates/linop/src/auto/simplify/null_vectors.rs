@@ -2,7 +2,7 @@
 
 use super::ground::{Ground, Part, Tie, constant, extend_basis, grounded};
 use super::scale::Scale;
-use super::times;
+use super::{pressure, times};
 use crate::auto::problem::Problem;
 use linop_core::internal::floating::{SingularPart, cancels, describe, list_of, singular_parts};
 use linop_core::internal::sizes::{self, Lines};
@@ -25,28 +25,78 @@ fn may_float<T: Scalar>(problem: &mut Problem<'_, T>) -> Result<bool> {
         return Ok(false);
     }
     if facts.zero_sum_roots == 0 && facts.roots == 1 && facts.weak == 0 {
-        // The graph is connected, so it floats only if every column sums to zero, the first among them.
-        let a = problem.matrix()?;
-        let column = csr::row(&a, 0).0.iter().map(|&i| csr::entry(&a, i, 0));
-        let (sum, size) = column.fold((T::zero(), 0.0), |(sum, size), value| (sum + value, size + value.magnitude()));
-        return Ok(cancels(sum, size));
+        return Ok(first_column_cancels(&*problem.matrix()?));
     }
-    if facts.is_hermitian && problem.profile.is_scattered && facts.zero_sums < problem.profile.rows {
+    if facts.is_hermitian && 2 * facts.zero_sums < problem.profile.rows {
+        return has_closed_zero_sums(&*problem.matrix()?);
+    }
+    if problem.profile.is_scattered && facts.zero_sums < problem.profile.rows && facts.empty == 0 {
         // The iterations will want this search in any case. It follows stored zeros, which join nothing.
         let is_connected = problem.levels()?.trees == 1;
         let a = problem.matrix()?;
         let has_zero = |at: std::ops::Range<usize>| a.values()[at].contains(&T::zero()).then_some(());
         let split = linop_core::internal::parallel::Split::new(a.nnz(), size_of::<T>());
-        return Ok(!is_connected || split.find(has_zero).is_some());
+        return Ok(!is_connected
+            || split.find(has_zero).is_some()
+            || (!facts.is_hermitian && first_column_cancels(&a)));
     }
     Ok(true)
 }
 
-/// Grounds the parts that float, and the empty rows and columns.
-pub(crate) fn from_graph<T: Scalar>(problem: &mut Problem<'_, T>, solve: SolveClosely<'_, T>) -> Result<Grounded<T>> {
-    if !may_float(problem)? {
-        return Ok(None);
+/// A connected graph with a row that does not sum to zero floats only if every column does, the first among them.
+fn first_column_cancels<T: Scalar>(a: &CsrMatrix<T>) -> bool {
+    let starts = a.row_offsets().windows(2).filter(|ends| ends[0] < ends[1] && a.col_indices()[ends[0]] == 0);
+    let column = starts.map(|ends| a.values()[ends[0]]);
+    let (sum, size) = column.fold((T::zero(), 0.0), |(sum, size), value| (sum + value, size + value.magnitude()));
+    cancels(sum, size)
+}
+
+/// Whether a Hermitian matrix has a component whose rows all sum to zero. It searches only among such rows.
+fn has_closed_zero_sums<T: Scalar>(a: &CsrMatrix<T>) -> Result<bool> {
+    let mut sums_to_zero = memory::filled(a.nrows(), false)?;
+    csr::split_rows::<T>(a.nrows(), a.nnz()).for_each_mut(&mut sums_to_zero, |at, part| {
+        for (i, sums_to_zero) in at.zip(part) {
+            let values = csr::row(a, i).1.iter();
+            let (sum, size) =
+                values.fold((T::zero(), 0.0), |(sum, size), &value| (sum + value, size + value.magnitude()));
+            *sums_to_zero = cancels(sum, size);
+        }
+    });
+    let mut is_seen = memory::filled(a.nrows(), false)?;
+    let mut stack = memory::with_capacity(a.nrows())?;
+    for root in (0..a.nrows()).filter(|&i| sums_to_zero[i]) {
+        if std::mem::replace(&mut is_seen[root], true) {
+            continue;
+        }
+        stack.push(root);
+        let mut is_closed = true;
+        while let Some(i) = stack.pop() {
+            let (columns, values) = csr::row(a, i);
+            for (&j, _) in columns.iter().zip(values).filter(|(_, value)| !value.is_zero()) {
+                is_closed &= sums_to_zero[j];
+                if sums_to_zero[j] && !std::mem::replace(&mut is_seen[j], true) {
+                    stack.push(j);
+                }
+            }
+        }
+        if is_closed {
+            return Ok(true);
+        }
     }
+    Ok(false)
+}
+
+/// Grounds the parts that float, and the empty rows and columns; or else the pressure of an enclosed flow.
+pub(crate) fn from_graph<T: Scalar>(problem: &mut Problem<'_, T>, solve: SolveClosely<'_, T>) -> Result<Grounded<T>> {
+    if may_float(problem)?
+        && let Some(grounded) = floating_parts(problem, solve)?
+    {
+        return Ok(Some(grounded));
+    }
+    pressure::ground(&*problem.matrix()?, &problem.profile.facts)
+}
+
+fn floating_parts<T: Scalar>(problem: &Problem<'_, T>, solve: SolveClosely<'_, T>) -> Result<Grounded<T>> {
     let a = problem.matrix()?;
     let found = singular_parts(&a)?;
     let mut ties = Vec::new();

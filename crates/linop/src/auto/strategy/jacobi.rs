@@ -33,7 +33,7 @@ impl<T: Scalar> Strategy<T> for Jacobi {
         let margin = match profile.is_well_conditioned {
             _ if !is_misleading => profile.margin(),
             Some(true) => profile.margin().max(WELL_CONDITIONED),
-            None if method == Method::Cg => {
+            None if method == Method::Cg && !profile.facts.is_of_high_order => {
                 inquiry = Some(Inquiry::Spectrum);
                 profile.margin().max(WELL_CONDITIONED)
             }
