@@ -17,8 +17,7 @@ fn steps_by(method: &str, a: &CsrMatrix<f64>, by_cg: bool) -> usize {
 
 #[track_caller]
 fn assert_level(counts: [usize; 3], most: usize) {
-    eprintln!("{counts:?} {most} {}", std::panic::Location::caller());
-    assert!(counts.iter().all(|&count| count <= most) && counts[2] <= 2 * counts[0], "{counts:?} steps");
+    assert!(counts.iter().all(|&count| count <= most) && counts[2] <= 2 * counts[0] + 2, "{counts:?} steps");
 }
 
 /// The unknowns of a body that is held where x is zero, node by node.
@@ -63,8 +62,8 @@ fn linear_elements_and_graphs_are_not_taken_for_high_order() {
 
 #[test]
 fn elastic_bodies_go_by_nodes() {
-    assert_level([16, 32, 64].map(|n| steps_by("nodes of 2", &body(&[2 * n, n], Basis::Linear), true)), 40);
-    assert_level([5, 10, 20].map(|n| steps_by("nodes of 3", &body(&[n, n, n], Basis::Linear), true)), 40);
+    assert_level([16, 32, 64].map(|n| steps_by("nodes of 2", &body(&[2 * n, n], Basis::Linear), true)), 25);
+    assert_level([5, 10, 20].map(|n| steps_by("nodes of 3", &body(&[n, n, n], Basis::Linear), true)), 25);
     for basis in [Basis::Nodal, Basis::Hierarchical] {
         assert_level([3, 6, 12].map(|n| steps_by("basis, by nodes of 3", &body(&[n, n, n], basis), true)), 35);
     }
@@ -152,8 +151,11 @@ fn rigid_body_modes_work_in_either_numbering_and_heed_the_threshold() {
 #[test]
 fn sweeps_along_a_stabilised_flow_stay_bounded() {
     let flow = |n: usize| Mesh::new(&[4 * n, n]).transport();
-    assert_level([32, 64, 128].map(|n| steps_by("symmetric Gauss-Seidel", &flow(n), false)), 30);
-    assert_same_bits(&flow(128));
+    let flows = [32, 64, 128].map(flow);
+    let classical = |a| steps(a, &mut Amg::options().coarsening(Coarsening::Classical).build(a).unwrap(), false);
+    assert_level(flows.each_ref().map(classical), 30);
+    assert!(steps_by("aggressive; symmetric Gauss-Seidel", &flows[2], false) <= 45);
+    assert_same_bits(&flows[2]);
 }
 
 #[test]

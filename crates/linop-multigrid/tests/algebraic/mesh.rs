@@ -119,7 +119,7 @@ impl Mesh {
         self.assemble(basis, self.dim, |products| &products * 1.5 + products.transpose() + &identity * products.trace())
     }
 
-    /// Streamline-upwind linear elements for a flow along x with little diffusion, and a fixed inflow.
+    /// Streamline-upwind linear elements for a flow along x with little diffusion, fixed at the inlet and the walls.
     pub fn transport(&self) -> CsrMatrix<f64> {
         let mut entries = Vec::new();
         for cell in &self.cells {
@@ -136,7 +136,7 @@ impl Mesh {
             let local = (tests.transpose() * along + gradients.transpose() * &gradients * 1e-5) * volume;
             entries.extend((0..local.len()).map(|k| (cell[k % cell.len()], cell[k / cell.len()], local[k])));
         }
-        let is_fixed = self.on_face(0, Basis::Linear);
+        let is_fixed: Vec<_> = self.points.iter().map(|point| point[0] == 0.0 || point[1] % 1.0 == 0.0).collect();
         let a = from_triplets(is_fixed.len(), is_fixed.len(), entries).unwrap();
         select(&a, (0..a.nrows()).filter(|&i| !is_fixed[i]))
     }
