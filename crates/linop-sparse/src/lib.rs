@@ -25,5 +25,6 @@ pub mod internal {
     pub use crate::matching::rows::permute_rows;
     pub use crate::nodes::Nodes;
     pub use crate::ordering::locality::{Search, breadth_first};
+    pub use crate::ordering::multilevel::multilevel_dissection;
     pub use crate::triangular::{Factored, Ldu, diagonal_places, with_diagonal};
 }

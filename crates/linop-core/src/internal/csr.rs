@@ -1,16 +1,15 @@
 //! Building and converting compressed rows, with fallible allocation.
 
+pub use super::symmetry::{check_hermitian, first_not_hermitian, first_not_symmetric, is_hermitian, is_symmetric};
+
 use super::parallel::{Shared, Split, share_start, tasks, threads};
 use super::{kernels, memory};
 use crate::{CsrMatrix, DMatrix, Error, Reason, Result, Scalar};
 use nalgebra_sparse::pattern::SparsityPattern;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The fewest entries that are worth a thread.
-const GRAIN: usize = 1 << 15;
-/// Up to this many entries, reading a row from its start is faster than bisection.
-const SHORT: usize = 64;
+pub(super) const GRAIN: usize = 1 << 15;
 
 /// A matrix from arrays that must already be valid and sorted; they are checked on threads.
 pub fn from_sorted<T>(cols: usize, offsets: Vec<usize>, indices: Vec<usize>, values: Vec<T>) -> Result<CsrMatrix<T>> {
@@ -91,6 +90,66 @@ impl<T> Builder<T> {
 pub fn map<T: Copy, U>(a: &CsrMatrix<T>, f: impl Fn(T) -> U) -> Result<CsrMatrix<U>> {
     let values = memory::collect(a.values().iter().map(|&value| f(value)))?;
     from_sorted(a.ncols(), memory::copy_of(a.row_offsets())?, memory::copy_of(a.col_indices())?, values)
+}
+
+/// A copy in which `f` has made each value from its row, its column and its old value, on threads.
+pub fn map_entries<T: Scalar, U: Scalar>(
+    a: &CsrMatrix<T>,
+    f: impl Fn(usize, usize, T) -> U + Sync,
+) -> Result<CsrMatrix<U>> {
+    let offsets = a.row_offsets();
+    let mut indices = memory::zeros(a.nnz())?;
+    let mut values = memory::zeros(a.nnz())?;
+    let to = (Shared::new(&mut indices), Shared::new(&mut values));
+    split_rows::<T>(a.nrows(), a.nnz()).for_each(|rows| {
+        for i in rows {
+            let at = offsets[i]..offsets[i + 1];
+            // SAFETY: the rows do not overlap, and each is visited once.
+            let (indices, values) = unsafe { (to.0.slice(at.clone()), to.1.slice(at)) };
+            let (columns, old) = row(a, i);
+            for k in 0..columns.len() {
+                indices[k] = columns[k];
+                values[k] = f(i, columns[k], old[k]);
+            }
+        }
+    });
+    from_sorted(a.ncols(), memory::copy_of(offsets)?, indices, values)
+}
+
+/// Some rows of a matrix, and the `cols` columns to which `column` gives a number, on threads. The numbers must rise.
+pub fn submatrix<T: Scalar>(
+    a: &CsrMatrix<T>,
+    rows: &[u32],
+    cols: usize,
+    column: impl Fn(usize) -> Option<usize> + Sync,
+) -> Result<CsrMatrix<T>> {
+    let split = split_rows::<T>(rows.len(), a.nnz() / a.nrows().max(1) * rows.len());
+    let mut offsets = memory::zeros::<usize>(rows.len() + 1)?;
+    split.for_each_mut(&mut offsets[1..], |at, lens| {
+        for (&i, len) in rows[at].iter().zip(lens) {
+            *len = row(a, i as usize).0.iter().filter(|&&j| column(j).is_some()).count();
+        }
+    });
+    (0..rows.len()).for_each(|k| offsets[k + 1] += offsets[k]);
+    let mut indices = memory::zeros(offsets[rows.len()])?;
+    let mut values = memory::zeros(offsets[rows.len()])?;
+    let to = (Shared::new(&mut indices), Shared::new(&mut values));
+    split.for_each(|at| {
+        let entries = offsets[at.start]..offsets[at.end];
+        // SAFETY: the parts do not overlap, and each is visited once.
+        let (indices, values) = unsafe { (to.0.slice(entries.clone()), to.1.slice(entries)) };
+        let mut len = 0;
+        for &i in &rows[at] {
+            let (old_columns, old_values) = row(a, i as usize);
+            for (&j, &value) in old_columns.iter().zip(old_values) {
+                if let Some(j) = column(j) {
+                    (indices[len], values[len]) = (j, value);
+                    len += 1;
+                }
+            }
+        }
+    });
+    from_sorted(cols, offsets, indices, values)
 }
 
 /// The transpose of the matrix with this pattern and these values, with `f` applied to each.
@@ -192,94 +251,5 @@ pub fn check_finite<T: Scalar>(a: &CsrMatrix<T>) -> Result<()> {
     kernels::first_not_finite(a.values()).map_or(Ok(()), |k| {
         let (i, j) = (a.row_offsets().partition_point(|&offset| offset <= k) - 1, a.col_indices()[k]);
         Err(Error::new(Reason::NotFinite, format!("entry ({i}, {j}) of the matrix is {}", a.values()[k])).with_row(i))
-    })
-}
-
-/// The first entry (i, j) that is not the conjugate of entry (j, i), in a square matrix.
-///
-/// An entry that cancelled during assembly carries the rounding errors of its larger terms. So the two may differ by
-/// `tolerance` times √|aᵢᵢ aⱼⱼ|; or, since a diagonal may be zero, times the largest entry of the smaller row.
-pub fn first_not_hermitian<T: Scalar>(a: &CsrMatrix<T>, tolerance: f64) -> Option<(usize, usize)> {
-    let smaller_row = |i: usize, j: usize| {
-        let [first, second] = [row(a, i).1, row(a, j).1];
-        // The shorter row says enough, and a dense one must not be searched once for each of its entries.
-        let len = first.len().min(second.len()).max(SHORT);
-        let largest = |values: &[T]| values.iter().take(len).map(|value| value.magnitude()).fold(0.0, f64::max);
-        largest(first).min(largest(second))
-    };
-    let differs = |i: usize, j: usize, value: T| {
-        let mirror = entry(a, j, i).conjugate();
-        value != mirror && {
-            let diagonal = || entry(a, i, i).magnitude().sqrt() * entry(a, j, j).magnitude().sqrt();
-            let gap = (value - mirror).magnitude();
-            let exceeds = |size: f64| gap.is_nan() || gap > tolerance * size;
-            exceeds(value.magnitude().max(mirror.magnitude())) && exceeds(diagonal()) && exceeds(smaller_row(i, j))
-        }
-    };
-    if every_entry_passes(a, &differs) {
-        return None;
-    }
-    split_rows::<T>(a.nrows(), a.nnz()).find(|mut at| {
-        at.find_map(|i| {
-            let (columns, values) = row(a, i);
-            columns.iter().zip(values).find(|&(&j, &value)| differs(i, j, value)).map(|(&j, _)| (i, j))
-        })
-    })
-}
-
-/// Whether no entry `differs`, which is asked only of those that do not equal their mirror images exactly.
-///
-/// Going down a band of rows meets the mirror images in each later row from left to right, so a cursor for each row
-/// replaces nearly every search.
-fn every_entry_passes<T: Scalar>(a: &CsrMatrix<T>, differs: &(impl Fn(usize, usize, T) -> bool + Sync)) -> bool {
-    let (n, offsets, columns, values) = (a.nrows(), a.row_offsets(), a.col_indices(), a.values());
-    let (bands, passes) = (threads().min(a.nnz() / GRAIN).max(1), AtomicBool::new(true));
-    tasks(bands, &|band| {
-        let at = share_start(n, band, bands)..share_start(n, band + 1, bands);
-        let Ok(mut matched) = memory::zeros::<u32>(at.len()) else { return passes.store(false, Relaxed) };
-        // Where the columns of the band begin in a row.
-        let first = |i: usize| {
-            let row = &columns[offsets[i]..offsets[i + 1]];
-            let is_before = |j: &usize| *j < at.start;
-            let skipped = if row.len() > SHORT {
-                row.partition_point(is_before)
-            } else {
-                row.iter().take_while(|j| is_before(j)).count()
-            };
-            offsets[i] + skipped
-        };
-        for i in at.clone().take_while(|_| passes.load(Relaxed)) {
-            let start = first(i);
-            for k in (offsets[i]..start).chain(start + matched[i - at.start] as usize..offsets[i + 1]) {
-                let j = columns[k];
-                if i < j && j < at.end {
-                    let mirror = first(j) + matched[j - at.start] as usize;
-                    if mirror < offsets[j + 1] && columns[mirror] == i {
-                        matched[j - at.start] += 1;
-                        if values[k] == values[mirror].conjugate() {
-                            continue;
-                        }
-                    }
-                }
-                if (i != j || values[k] != values[k].conjugate()) && differs(i, j, values[k]) {
-                    return passes.store(false, Relaxed);
-                }
-            }
-        }
-    });
-    passes.into_inner()
-}
-
-/// Fails unless the matrix that `who` was given is Hermitian to rounding.
-pub fn check_hermitian<T: Scalar>(who: &str, a: &CsrMatrix<T>) -> Result<()> {
-    /// Assembly in another order, or a file with 14 digits, moves an entry by about this many rounding errors.
-    const ROUNDINGS: f64 = 256.0;
-
-    first_not_hermitian(a, ROUNDINGS * T::EPS).map_or(Ok(()), |(i, j)| {
-        let kind = if T::IS_COMPLEX { "Hermitian" } else { "symmetric" };
-        let (upper, lower) = (entry(a, i, j), entry(a, j, i));
-        let message =
-            format!("{who} needs a {kind} matrix, but entry ({i}, {j}) is {upper} and entry ({j}, {i}) is {lower}");
-        Err(Error::new(Reason::NotSymmetric, message).with_row(i))
     })
 }

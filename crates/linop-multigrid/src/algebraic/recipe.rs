@@ -181,6 +181,16 @@ fn nodes<T: Scalar>(a: &CsrMatrix<T>, block_size: Option<usize>) -> Result<Optio
     }
 }
 
+/// Whether the finest level would be coarsened to the vertices of elements of high order.
+pub fn is_of_high_order<T: Scalar>(a: &CsrMatrix<T>) -> bool {
+    let basis = || {
+        let diagonal = memory::collect((0..a.nrows()).map(|i| csr::entry(a, i, i)))?;
+        let components = Nodes::detect(a)?.as_ref().map_or(Ok(Vec::new()), components)?;
+        Ok::<_, Error>(Basis::of(&Grid { a, diagonal: &diagonal, components: &components }))
+    };
+    matches!(basis(), Ok(Some(_)))
+}
+
 /// The component of each unknown.
 pub(super) fn components(nodes: &Nodes) -> Result<Vec<u8>> {
     memory::collect(nodes.places().iter().map(|&place| (place % nodes.size() as u32) as u8))

@@ -2,7 +2,7 @@
 
 use super::locality::prefetch_row;
 use linop_core::internal::parallel::Shared;
-use linop_core::internal::{check_len, csr, memory};
+use linop_core::internal::{check_len, csr, kernels, memory};
 use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
 
 /// A new order for n things: place k takes the thing that had the k-th number of [`order`](Self::order).
@@ -120,14 +120,54 @@ impl Permutation {
                 values[own(k)].copy_from_slice(old.1);
             }
             columns.iter_mut().for_each(|j| *j = self.places[*j] as usize);
-            let mut row = Vec::new();
-            for k in at {
-                row.extend(own(k).map(|p| (columns[p], values[p])));
-                row.sort_unstable_by_key(|&(j, _)| j);
-                own(k).zip(row.drain(..)).for_each(|(p, entry)| (columns[p], values[p]) = entry);
-            }
+            let mut sorter = RowSorter { keys: Vec::new(), entries: Vec::new() };
+            kernels::simd(
+                #[inline(always)]
+                || {
+                    for k in at {
+                        sorter.sort(&mut columns[own(k)], &mut values[own(k)]);
+                    }
+                },
+            );
         });
         csr::from_sorted(n, offsets, columns, values)
+    }
+}
+
+/// Room for sorting the entries of a row by their columns, which fit in 32 bits.
+struct RowSorter<T> {
+    keys: Vec<u32>,
+    entries: Vec<(usize, T)>,
+}
+
+impl<T: Copy> RowSorter<T> {
+    #[inline(always)]
+    fn sort(&mut self, columns: &mut [usize], values: &mut [T]) {
+        /// Up to this length, counting the smaller columns in vector registers beats a sort's mispredicted branches.
+        const SHORT: usize = 256;
+        const LANES: usize = 8;
+
+        self.entries.clear();
+        self.entries.extend(columns.iter().copied().zip(values.iter().copied()));
+        if columns.len() > SHORT {
+            self.entries.sort_unstable_by_key(|&(j, _)| j);
+            return self.entries.iter().enumerate().for_each(|(rank, &entry)| (columns[rank], values[rank]) = entry);
+        }
+        self.keys.clear();
+        self.keys.extend(columns.iter().map(|&j| j as u32));
+        self.keys.resize(columns.len().next_multiple_of(LANES), u32::MAX);
+        let keys = self.keys.as_chunks::<LANES>().0;
+        for (own, entries) in keys.iter().zip(self.entries.chunks(LANES)) {
+            let mut ranks = [0u32; LANES];
+            for &other in &self.keys[..columns.len()] {
+                for lane in 0..LANES {
+                    ranks[lane] += u32::from(other < own[lane]);
+                }
+            }
+            for (rank, &entry) in ranks.into_iter().zip(entries) {
+                (columns[rank as usize], values[rank as usize]) = entry;
+            }
+        }
     }
 }
 

@@ -9,8 +9,8 @@ use linop_core::{Error, Host, Identity, LinearOperator, Preconditioner, Reason, 
 use linop_direct::sparse::{Analysis, Ordering, SparseCholesky, SparseLdlt, SparseLu, SparseQr};
 use linop_direct::{BandedLu, Cholesky, Ldlt, Lu, Qr, Svd, Tridiagonal};
 use linop_krylov as krylov;
-use linop_multigrid::Amg;
-use linop_precond::{Ic0, Ict, Ilu0, Iluk, Ilut, Milu, Schwarz};
+use linop_multigrid::{Amg, SaddlePoint};
+use linop_precond::{ApproximateCholesky, Ic0, Ict, Ilu0, Iluk, Ilut, Milu, Schwarz};
 use linop_sparse::Packed;
 use linop_stationary::{BlockJacobi, Chebyshev, ChebyshevPolynomial, GaussSeidel, Jacobi, Omega, Relaxation};
 use linop_stationary::{Richardson, Smoother, Ssor, Sweep};
@@ -62,13 +62,22 @@ impl Settings {
 
     /// A direct method's solver.
     pub(crate) fn factor<T: Scalar>(&self, a: &dyn LinearOperator<Host<T>>) -> Result<Box<dyn Solver<Host<T>>>> {
+        if self.single_precision {
+            return self.factor_with(a, &self.analyse(a, Ordering::Automatic)?);
+        }
         let is_dense = matches!(try_entries(a)?, Some(Entries::Dense(_)));
         Ok(match (self.method, is_dense) {
             (Method::Lu, true) => stopped!(self, Lu::new(a)?),
             (Method::Lu, false) => stopped!(self, SparseLu::new(a)?),
             (Method::Cholesky, true) => stopped!(self, Cholesky::new(a)?),
             (Method::Cholesky, false) => stopped!(self, SparseCholesky::new(a)?),
-            (Method::Ldlt, true) => stopped!(self, Ldlt::new(a)?),
+            (Method::Ldlt, true) => match Ldlt::new(a) {
+                // Only the sparse solver takes a complex symmetric matrix.
+                Err(error) if T::IS_COMPLEX && error.reason() == Reason::NotSymmetric => {
+                    stopped!(self, SparseLdlt::new(a)?)
+                }
+                ldlt => stopped!(self, ldlt?),
+            },
             (Method::Ldlt, false) => stopped!(self, SparseLdlt::new(a)?),
             (Method::Qr, true) => stopped!(self, Qr::new(a)?),
             (Method::Qr, false) => stopped!(self, SparseQr::new(a)?),
@@ -94,6 +103,7 @@ impl Settings {
         a: &dyn LinearOperator<Host<T>>,
         analysis: &Analysis,
     ) -> Result<Box<dyn Solver<Host<T>>>> {
+        let analysis = &analysis.clone().single_precision(self.single_precision);
         Ok(match self.method {
             Method::Cholesky => stopped!(self, SparseCholesky::with_analysis(a, analysis)?),
             Method::Ldlt => stopped!(self, SparseLdlt::with_analysis(a, analysis)?),
@@ -137,6 +147,8 @@ impl Settings {
             Precond::Chebyshev => Box::new(ChebyshevPolynomial::new(Packed::new(a)?)?),
             Precond::Schwarz => Box::new(Schwarz::options().restricted(!self.method.is_hermitian()).build(a)?),
             Precond::Amg => Box::new(Amg::new(a)?),
+            Precond::ApproximateCholesky => Box::new(ApproximateCholesky::new(a)?),
+            Precond::SaddlePoint => Box::new(SaddlePoint::new(a)?),
         })
     }
 

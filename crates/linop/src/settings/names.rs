@@ -119,11 +119,17 @@ names! {
     Chebyshev "chebyshev" "a Chebyshev polynomial",
     Schwarz "schwarz" "overlapping subdomains, with ILU(0) on each",
     Amg "amg" "algebraic multigrid",
+    ApproximateCholesky "approximate-cholesky" "Cholesky with sampled fill, for graph Laplacians",
+    SaddlePoint "saddle-point" "a block triangular preconditioner for saddle points",
 }
 
 impl Method {
     pub(crate) fn is_direct(self) -> bool {
         matches!(self, Self::Lu | Self::Cholesky | Self::Ldlt | Self::Qr | Self::Svd | Self::Tridiagonal | Self::Banded)
+    }
+
+    pub(crate) fn has_sparse_factors(self) -> bool {
+        matches!(self, Self::Lu | Self::Cholesky | Self::Ldlt | Self::Qr)
     }
 
     pub(crate) fn is_splitting(self) -> bool {

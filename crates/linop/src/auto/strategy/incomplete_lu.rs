@@ -1,7 +1,7 @@
 //! A Krylov method with ILU(0); on a cluster, with ILU(0) on overlapping subdomains.
 
-use super::{Offer, Strategy};
-use crate::auto::cost::Prediction;
+use super::{DOUBT, Offer, Strategy};
+use crate::auto::cost::{Inquiry, Prediction};
 use crate::auto::profile::{Place, Profile};
 use crate::{Method, Precond};
 use linop_core::Scalar;
@@ -25,10 +25,21 @@ impl<T: Scalar> Strategy<T> for IncompleteLu {
             Place::Cpu | Place::Gpu | Place::Cluster => return None,
         };
         let method = if profile.facts.is_hermitian { Method::Gmres } else { Method::Bicgstab };
-        let prediction = Prediction::iteration(profile.products(SETUP), steps(profile), profile.step(method, SOLVE));
+        let doubt = if profile.defeats_relaxation() { DOUBT } else { 1.0 };
+        let prediction =
+            Prediction::iteration(profile.products(SETUP), doubt * steps(profile), profile.step(method, SOLVE));
         let why = "the matrix is not definite, and its diagonal is strong";
-        Some(Offer::new(method, precond, why, prediction.with_copies(2.0, profile)))
+        let mut prediction = prediction.with_copies(2.0, profile);
+        if is_unstructured(profile) && profile.levels.is_none() {
+            prediction.inquiry = Some(Inquiry::Levels);
+        }
+        Some(Offer::new(method, precond, why, prediction))
     }
+}
+
+/// The bandwidth tells the length of a grid, whose upwind differences are mostly dominant, but not that of a mesh.
+fn is_unstructured(profile: &Profile) -> bool {
+    profile.is_scattered || (profile.place == Place::Cpu && 2 * profile.facts.dominant < profile.rows)
 }
 
 /// ILU(0) is exact for a flow that follows the numbering, whose matrix is triangular. What the lighter triangle holds
@@ -37,7 +48,7 @@ fn steps(profile: &Profile) -> f64 {
     let n = profile.rows as f64;
     let bands = n / profile.facts.bandwidth.max(1) as f64;
     let length = match profile.levels {
-        Some(levels) if profile.is_scattered => levels.depth as f64 / 2.0,
+        Some(levels) if is_unstructured(profile) => levels.depth as f64 / 2.0,
         // No mesh is much shorter than a cube, so a wider band shows nothing. Then a square is assumed.
         _ if bands < n.cbrt() / 2.0 => n.sqrt(),
         _ => bands,
