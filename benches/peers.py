@@ -5,7 +5,7 @@
     peers.py gauss-seidel    a sweep against PyAMG's
     peers.py mpi             CG on two ranks against PETSc's, with Jacobi and with multigrid
 
-Needs NumPy, SciPy and PyAMG; for mpi, Debian's python3-petsc4py-real and python3-scipy; and
+Needs the Python that `install` makes; for mpi, the system's Open MPI too; and
 `cargo build --release -p linop-cli -p linop-benches --features linop-cli/mpi`.
 """
 
@@ -20,6 +20,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import launch
 import numpy as np
 from scipy.io import mmread
 
@@ -75,16 +76,15 @@ def gauss_seidel(folder: Path) -> None:
 
 def mpi(_: Path) -> None:
     mpirun = shlex.split("mpirun --allow-run-as-root --mca btl self,vader --mca oob_tcp_if_include lo -n 2")
-    module = next(Path("/usr/lib/petscdir").glob("*/*real/lib/python3/dist-packages"))
-    env = os.environ | {"PYTHONPATH": str(module), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    env = launch.environment() | {"OMP_NUM_THREADS": "1"}
 
     def seconds(*command: str) -> float:
-        report = json.loads(subprocess.check_output([*mpirun, *command], env=env))
+        report = json.loads(subprocess.check_output(command, env=env))
         assert report["relative_residual"] <= 2e-8
         return float(report["setup_seconds"] + report["solve_seconds"])
 
-    ours = f"{LINOP} solve --gallery poisson3d:100 --device mpi --json --method cg --precond".split()
-    theirs = ["/usr/bin/python3", str(Path(__file__).with_name("petsc_poisson.py")), "100"]
+    ours = mpirun + f"{LINOP} solve --gallery poisson3d:100 --device mpi --json --method cg --precond".split()
+    theirs = [*launch.on_petsc_ranks("petsc_poisson.py"), "100"]
     for own, peer in (("jacobi", "jacobi"), ("amg", "gamg")):
         race(f"{own} against {peer}", partial(seconds, *ours, own), partial(seconds, *theirs, peer), rounds=3)
 
