@@ -37,6 +37,13 @@ impl Lines {
         memory::reserve(&mut self.0, 1).map(|()| self.0.push((record, total)))
     }
 
+    /// Notes the line of the next record.
+    #[inline]
+    pub fn push(&mut self, record: usize, line: usize) -> Result<()> {
+        let total = line - record - 1;
+        if total == self.skipped() { Ok(()) } else { self.mark(record, total) }
+    }
+
     pub fn of(&self, record: usize) -> usize {
         record + 1 + self.0[..self.0.partition_point(|mark| mark.0 <= record)].last().map_or(0, |mark| mark.1)
     }

@@ -1,6 +1,7 @@
 //! Errors that say where in which file.
 
 use linop_core::{Error, Reason};
+use std::io::ErrorKind;
 use std::path::Path;
 
 pub(crate) fn malformed(message: impl Into<String>) -> Error {
@@ -9,6 +10,13 @@ pub(crate) fn malformed(message: impl Into<String>) -> Error {
 
 pub(crate) fn io(action: &str, error: std::io::Error) -> Error {
     Error::new(Reason::Io, format!("cannot {action}: {error}"))
+}
+
+/// A failure to read, which a decompressor may have caused.
+pub(crate) fn unreadable(error: std::io::Error) -> Error {
+    let is_damaged =
+        matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::InvalidInput | ErrorKind::InvalidData);
+    io(if is_damaged { "read on, for the file is cut short or damaged" } else { "read" }, error)
 }
 
 /// A piece of a file for a message: short, and with no control characters.
@@ -20,9 +28,26 @@ pub(crate) fn quote(text: &str) -> String {
     }
 }
 
-/// Puts the file's name and the error's line in front of its message.
-pub(crate) fn locate(path: Option<&Path>, error: Error) -> Error {
-    let place = [path.map(|path| path.display().to_string()), error.line().map(|line| format!("line {line}"))];
+/// A name from a file, with no control characters.
+pub(crate) fn printable(name: &str) -> String {
+    name.replace(char::is_control, "\u{fffd}")
+}
+
+/// The first few items, for a message.
+pub(crate) fn list(items: impl ExactSizeIterator<Item = String>) -> String {
+    const SHOWN: usize = 8;
+    let hidden = items.len().saturating_sub(SHOWN);
+    let shown = items.take(SHOWN).collect::<Vec<_>>().join(", ");
+    if hidden > 0 { format!("{shown} and {hidden} more") } else { shown }
+}
+
+/// Puts the file's name, the array's name unless it is empty, and the error's line in front of its message.
+pub(crate) fn locate(path: Option<&Path>, array: &str, error: Error) -> Error {
+    let place = [
+        path.map(|path| path.display().to_string()),
+        (!array.is_empty()).then(|| array.to_owned()),
+        error.line().map(|line| format!("line {line}")),
+    ];
     let place = place.into_iter().flatten().collect::<Vec<_>>().join(", ");
     if place.is_empty() {
         return error;
@@ -34,5 +59,8 @@ pub(crate) fn locate(path: Option<&Path>, error: Error) -> Error {
     if let Some(row) = error.row() {
         located = located.with_row(row);
     }
-    error.line().into_iter().fold(located, Error::with_line)
+    if let Some(line) = error.line() {
+        located = located.with_line(line);
+    }
+    located
 }

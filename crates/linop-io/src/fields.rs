@@ -9,7 +9,7 @@ use std::borrow::Cow;
 const SPREADSHEET_ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
 
 /// White space, a byte-order mark, a zero-width space or the end-of-file mark of DOS.
-fn is_blank(c: char) -> bool {
+pub(crate) fn is_blank(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
 }
 
@@ -67,6 +67,14 @@ fn may_be_one_number(word: &str) -> bool {
     })
 }
 
+/// Fails if a comma in the line could be part of a number.
+pub(crate) fn check_commas(line: &str) -> Result<()> {
+    let mut words = line.split(|c| is_blank(c) || matches!(c, ';' | '"')).map(|word| word.trim_end_matches(','));
+    let Some(word) = words.find(|word| may_be_one_number(word)) else { return Ok(()) };
+    Err(malformed(format!("{} has a comma that may be a decimal comma or a thousands separator", quote(word)))
+        .with_advice("write numbers with a decimal point and no separators, and put a space between two numbers"))
+}
+
 /// The fields of a line without a comment. Blanks, semicolons and commas that cannot be part of a number separate them.
 pub(crate) fn split(line: &str) -> Result<Vec<&str>> {
     let line = line.trim_end_matches(|c| is_blank(c) || c == ',' || c == ';');
@@ -80,14 +88,7 @@ pub(crate) fn split(line: &str) -> Result<Vec<&str>> {
                 .with_advice("write numbers without separators"));
         }
     }
-    let mut words = line.split(|c| is_blank(c) || matches!(c, ';' | '"')).map(|word| word.trim_end_matches(','));
-    if let Some(word) = words.find(|word| may_be_one_number(word)) {
-        return Err(malformed(format!(
-            "{} has a comma that may be a decimal comma or a thousands separator",
-            quote(word)
-        ))
-        .with_advice("write numbers with a decimal point and no separators, and put a space between two numbers"));
-    }
+    check_commas(line)?;
     let mut fields = Vec::new();
     for cell in line.split([',', ';']) {
         let before = fields.len();
@@ -122,7 +123,7 @@ pub(crate) fn parse(field: &str) -> Option<f64> {
     })
 }
 
-fn not_a_number(field: &str) -> Error {
+pub(crate) fn not_a_number(field: &str) -> Error {
     malformed(format!("{} is not a number", quote(field)))
 }
 

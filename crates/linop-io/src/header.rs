@@ -2,17 +2,9 @@
 
 use crate::fault::{malformed, quote};
 use crate::fields;
+use crate::limits::{MAX_DIMENSION, MAX_ENTRIES, check_size};
 use crate::text::Text;
 use linop_core::{Result, Scalar};
-
-/// The most rows or columns. Indices are kept in 32 bits while a file is read.
-const MAX_DIMENSION: u64 = u32::MAX as u64;
-/// Rows cost memory even when they are empty, so beyond this many a file must pay for them with entries.
-const FREE_DIMENSION: u64 = 1 << 25;
-/// The rows or columns that one entry pays for.
-const DIMENSION_PER_ENTRY: u64 = 64;
-/// The most entries: 16 TiB of them.
-const MAX_ENTRIES: u64 = 1 << 40;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Field {
@@ -180,14 +172,7 @@ impl Header {
             Symmetry::Skew => rows * rows.saturating_sub(1) / 2,
             Symmetry::Symmetric | Symmetry::Hermitian => rows * (rows + 1) / 2,
         };
-        let too_many = || malformed(format!("{entries} entries are above the limit of {MAX_ENTRIES}"));
-        let count = usize::try_from(entries).ok().filter(|_| entries <= MAX_ENTRIES).ok_or_else(too_many)?;
-        if rows.max(cols) > FREE_DIMENSION.max(entries * DIMENSION_PER_ENTRY) {
-            return Err(malformed(format!(
-                "a {rows} x {cols} matrix with {entries} entries is nearly all blank rows or columns; beyond the \
-                 limit of {FREE_DIMENSION} of them, one in {DIMENSION_PER_ENTRY} must have an entry"
-            )));
-        }
-        Ok(Self { rows: rows as usize, cols: cols as usize, entries: count, ..self })
+        check_size(rows, cols, entries)?;
+        Ok(Self { rows: rows as usize, cols: cols as usize, entries: entries as usize, ..self })
     }
 }

@@ -1,95 +1,104 @@
 //! Reading files whose kind is not known beforehand.
 
-use crate::assemble;
-use crate::body::{Body, is_beyond_single};
+use crate::arrays::{self, Array};
 use crate::decode::Source;
-use crate::fault::{self, locate, malformed, quote};
-use crate::header::{self, BANNER_ADVICE, Field, Header, Opening};
-use crate::plain::{LONGEST_ROW, Plain};
-use crate::text::Text;
-use linop_core::internal::{csr, memory};
+use crate::fault::{self, locate};
+use crate::load::load;
+use crate::matrix::{Matrix, check_vector};
+use crate::request::{Layout, Purpose, Request};
 use linop_core::operator::Entries;
-use linop_core::{Complex, CsrMatrix, DMatrix, DVector, Error, Reason, Result, Scalar};
-use std::any::Any;
+use linop_core::{CsrMatrix, DMatrix, DVector, Error, Reason, Result, Scalar};
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-/// The matrix in a Matrix Market file, as compressed rows. An array loses its zeros.
+/// The matrix in a file, as compressed rows. An array loses its zeros.
 pub fn read_sparse<T: Scalar>(path: impl AsRef<Path>) -> Result<CsrMatrix<T>> {
     MatrixFile::open(path)?.into_sparse()
 }
 
-/// The matrix in a Matrix Market file, with all its entries.
+/// The matrix in a file, with all its entries.
 pub fn read_dense<T: Scalar>(path: impl AsRef<Path>) -> Result<DMatrix<T>> {
     MatrixFile::open(path)?.into_dense()
 }
 
-/// The vector in a Matrix Market or plain-text file.
+/// The vector in a file.
 pub fn read_vector<T: Scalar>(path: impl AsRef<Path>) -> Result<DVector<T>> {
     VectorFile::open(path)?.into_vector()
 }
 
-#[derive(Clone, Debug)]
-enum Stored<V: Scalar> {
-    Sparse(CsrMatrix<V>),
-    Dense(DMatrix<V>),
+/// What to read from a file that can be read in several ways. [`MatrixFile::options`] gives the defaults.
+///
+/// # Example
+/// ```
+/// use linop_io::{Layout, MatrixFile};
+///
+/// let text = "1 1 4\n2 2 5\n3 3 6\n".as_bytes();
+/// assert!(MatrixFile::from_reader(text).is_err());
+/// let file = MatrixFile::options().layout(Layout::Triplets).read(text)?;
+/// assert_eq!(file.into_sparse::<f64>()?.values(), [4.0, 5.0, 6.0]);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct ReadOptions {
+    name: Option<String>,
+    layout: Option<Layout>,
 }
 
-impl<V: Scalar> Stored<V> {
-    /// The matrix, and the first line that single precision cannot hold.
-    fn read(header: &Header, text: &mut Text<'_>) -> Result<(Self, Option<usize>)> {
-        let body = Body::read(header, text)?;
-        let beyond_single = body.beyond_single.map(|record| body.lines.of(record));
-        let stored = match header.indices {
-            0 => Self::Dense(assemble::dense(header, body)?),
-            _ => Self::Sparse(assemble::sparse(header, body)?),
-        };
-        Ok((stored, beyond_single))
+impl ReadOptions {
+    /// Chooses a MATLAB variable or field (`K`, `Problem.aux.M`), an array of an `.npz` file, a member of an archive,
+    /// or an object of a PETSc file (`mat2`, `vec1`). In a table of text it chooses a column, by its heading or by
+    /// its number among the columns of numbers, from 1.
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
     }
 
-    fn cast<T: Scalar>(self) -> Result<Entries<'static, T>> {
-        // Repeated entries may each be in range while their sum is not.
-        let cast = |values: Vec<V>| -> Result<Vec<T>> {
-            if is_single::<T>() && values.iter().any(|&value| is_beyond_single(value)) {
-                return Err(out_of_range("a sum of repeated entries"));
-            }
-            let mut values = values;
-            match (&mut values as &mut dyn Any).downcast_mut::<Vec<T>>() {
-                Some(same) => Ok(std::mem::take(same)),
-                None => memory::collect(values.iter().map(|value| value.cast())),
-            }
+    /// Says whether lines of numbers are triplets or a table. Other formats say that themselves.
+    pub fn layout(self, layout: Layout) -> Self {
+        Self { layout: Some(layout), ..self }
+    }
+
+    /// Reads the matrix at `path`.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<MatrixFile> {
+        self.open_for(Purpose::Matrix, path.as_ref())
+    }
+
+    /// Reads a matrix from any source, which needs no buffer of its own.
+    pub fn read(&self, reader: impl Read) -> Result<MatrixFile> {
+        self.read_for(Purpose::Matrix, None, Box::new(reader))
+    }
+
+    /// Reads the vector at `path`.
+    pub fn open_vector(&self, path: impl AsRef<Path>) -> Result<VectorFile> {
+        self.open_for(Purpose::Vector, path.as_ref()).map(VectorFile)
+    }
+
+    /// Reads one or more right-hand sides, as the columns of a matrix. A single row becomes a column. Among several
+    /// arrays, the one named `b` or `rhs` is taken.
+    pub fn open_rhs(&self, path: impl AsRef<Path>) -> Result<MatrixFile> {
+        self.open_for(Purpose::Rhs, path.as_ref())
+    }
+
+    fn open_for(&self, purpose: Purpose, path: &Path) -> Result<MatrixFile> {
+        let file = match File::open(path) {
+            Ok(_) if path.is_dir() => Err(Error::new(Reason::Io, "this is a directory, not a file")),
+            file => file.map_err(|error| fault::io("open", error)),
         };
-        Ok(match self {
-            Self::Sparse(a) => {
-                let (pattern, values) = a.into_pattern_and_values();
-                CsrMatrix::try_from_pattern_and_values(pattern, cast(values)?).expect("as many values as before").into()
-            }
-            Self::Dense(a) => Entries::Dense(Cow::Owned(DMatrix::from_vec(a.nrows(), a.ncols(), cast(a.data.into())?))),
-        })
+        self.read_for(purpose, Some(path), Box::new(file.map_err(|error| locate(Some(path), "", error))?))
+    }
+
+    fn read_for(&self, purpose: Purpose, path: Option<&Path>, source: Source<'_>) -> Result<MatrixFile> {
+        let in_file = |error| locate(path, "", error);
+        let name = self.name.as_deref();
+        let mut arrays = load(source, Request { purpose, name, layout: self.layout }).map_err(in_file)?;
+        let chosen = arrays::choose(&arrays, name, purpose).map_err(in_file)?;
+        let file = MatrixFile::new(path, arrays.remove(chosen), purpose)?;
+        Ok(if purpose == Purpose::Matrix { MatrixFile { others: arrays, ..file } } else { file })
     }
 }
 
-fn is_single<T: Scalar>() -> bool {
-    T::EPS > f64::EPSILON
-}
-
-fn out_of_range(what: &str) -> Error {
-    Error::new(
-        Reason::InvalidInput,
-        format!("{what} is out of the range of single precision, where it would be zero or not finite"),
-    )
-    .with_advice("use double precision, or scale the problem")
-}
-
-#[derive(Clone, Debug)]
-enum Contents {
-    Real(Stored<f64>),
-    Complex(Stored<Complex<f64>>),
-}
-
-/// A Matrix Market file that has been read, in double precision, and waits to be given a type.
+/// A matrix that has been read, in double precision, and waits to be given a type.
 ///
 /// The source is read once, to its end, so it may be a pipe.
 ///
@@ -104,36 +113,61 @@ enum Contents {
 #[derive(Clone, Debug)]
 pub struct MatrixFile {
     path: Option<PathBuf>,
-    contents: Contents,
-    shape: (usize, usize),
-    /// The first line with a value that single precision cannot hold.
-    beyond_single: Option<usize>,
+    name: String,
+    matrix: Matrix,
+    /// The file's other arrays.
+    others: Vec<Array>,
 }
 
 impl MatrixFile {
     /// Reads the file at `path`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::open_as(path.as_ref(), false)
+        Self::options().open(path)
     }
 
     /// Reads from any source, which needs no buffer of its own.
     pub fn from_reader(reader: impl Read) -> Result<Self> {
-        Self::read(Box::new(reader), false).map_err(|error| locate(None, error))
+        Self::options().read(reader)
+    }
+
+    /// The options for a file that holds several arrays, or whose text can be read in several ways.
+    pub fn options() -> ReadOptions {
+        ReadOptions::default()
+    }
+
+    /// The matrix's name inside its file, if the format has names.
+    pub fn name(&self) -> Option<&str> {
+        (!self.name.is_empty()).then_some(&self.name)
     }
 
     /// The rows and columns.
     pub fn shape(&self) -> (usize, usize) {
-        self.shape
+        self.matrix.shape()
     }
 
     /// Whether the file's values are complex.
     pub fn is_complex(&self) -> bool {
-        matches!(self.contents, Contents::Complex(_))
+        self.matrix.is_complex()
     }
 
     /// Whether the file is an array, and not a list of coordinates.
     pub fn is_dense(&self) -> bool {
-        matches!(self.contents, Contents::Real(Stored::Dense(_)) | Contents::Complex(Stored::Dense(_)))
+        self.matrix.is_dense()
+    }
+
+    /// The right-hand sides that are stored beside the matrix, as columns: the array with this name, or with no name
+    /// the one that the file calls `b` or `rhs`, or that its format defines as such.
+    ///
+    /// # Errors
+    /// [`Reason::InvalidInput`] if no array has the name; or, with no name, if several are called b, or none is and
+    /// some vector has the right length. [`Reason::WrongSize`] if the file's b does not fit its only matrix.
+    pub fn rhs(&self, name: Option<&str>) -> Result<Option<MatrixFile>> {
+        let path = self.path.as_deref();
+        let chosen = arrays::choose_rhs(&self.name, self.shape().0, &self.others, name);
+        let Some(chosen) = chosen.map_err(|error| locate(path, "", error))? else { return Ok(None) };
+        // Beside a matrix of one row, a row is several right-hand sides.
+        let purpose = if self.shape().0 == 1 { Purpose::Matrix } else { Purpose::Rhs };
+        Self::new(path, self.others[chosen].clone(), purpose).map(Some)
     }
 
     /// The matrix in the file's own form. Nothing is copied if `T` is the file's kind of number in double precision.
@@ -141,16 +175,8 @@ impl MatrixFile {
     /// # Errors
     /// [`Reason::InvalidInput`] if the file is complex and `T` is real, or if a value is out of `T`'s range.
     pub fn into_entries<T: Scalar>(self) -> Result<Entries<'static, T>> {
-        let entries = match (self.contents, self.beyond_single) {
-            (Contents::Complex(_), _) if !T::IS_COMPLEX => {
-                Err(Error::new(Reason::InvalidInput, "the values are complex, and real ones were asked for")
-                    .with_advice("read them as Complex<f64> or Complex<f32>"))
-            }
-            (_, Some(line)) if is_single::<T>() => Err(out_of_range("the value").with_line(line)),
-            (Contents::Real(stored), _) => stored.cast(),
-            (Contents::Complex(stored), _) => stored.cast(),
-        };
-        entries.map_err(|error| locate(self.path.as_deref(), error))
+        drop(self.others);
+        self.matrix.into_entries().map_err(|error| locate(self.path.as_deref(), &self.name, error))
     }
 
     /// As [`into_entries`](Self::into_entries), in compressed rows. An array loses its zeros.
@@ -163,56 +189,20 @@ impl MatrixFile {
         self.into_entries()?.into_dense().map(Cow::into_owned)
     }
 
-    fn open_as(path: &Path, is_vector: bool) -> Result<Self> {
-        let open = || match File::open(path) {
-            Ok(_) if path.is_dir() => Err(Error::new(Reason::Io, "this is a directory, not a file")),
-            file => file.map_err(|error| fault::io("open", error)),
-        };
-        let file = open().and_then(|file| Self::read(Box::new(file), is_vector));
-        file.map(|file| Self { path: Some(path.into()), ..file }).map_err(|error| locate(Some(path), error))
-    }
-
-    fn read(source: Source<'_>, is_vector: bool) -> Result<Self> {
-        let mut text = Text::new(source)?;
-        if is_vector {
-            text.longest = LONGEST_ROW;
-        }
-        let header = match header::opening(&mut text)? {
-            Opening::Banner(banner) => Header::read(&banner, &mut text)?,
-            Opening::Other(line) if is_vector => return Self::from_plain(Plain::read(&line, &mut text)?),
-            Opening::Other(line) => {
-                let message = format!("{} comes before any %%MatrixMarket banner", quote(&line));
-                return Err(malformed(message).with_advice(BANNER_ADVICE).with_line(text.line));
-            }
-        };
-        let (rows, cols) = (header.rows, header.cols);
-        if is_vector && rows != 1 && cols != 1 && (rows, cols) != (0, 0) {
-            let message = format!("a vector has one row or one column, but this is a {rows} x {cols} matrix");
-            return Err(Error::new(Reason::WrongSize, message).with_line(header.line));
-        }
-        let (contents, beyond_single) = match header.field {
-            Field::Complex => Stored::read(&header, &mut text).map(|(a, line)| (Contents::Complex(a), line))?,
-            _ => Stored::read(&header, &mut text).map(|(a, line)| (Contents::Real(a), line))?,
-        };
-        Ok(Self { path: None, contents, shape: (rows, cols), beyond_single })
-    }
-
-    fn from_plain(Plain { re, im, beyond_single, .. }: Plain) -> Result<Self> {
-        let n = re.len();
-        let contents = if im.is_empty() {
-            Contents::Real(Stored::Dense(DMatrix::from_vec(n, 1, re)))
-        } else {
-            let mut column = csr::dense_zeros(n, 1)?;
-            (0..n).for_each(|i| column[i] = Complex::new(re[i], im.get(i).copied().unwrap_or(0.0)));
-            Contents::Complex(Stored::Dense(column))
-        };
-        Ok(Self { path: None, contents, shape: (n, 1), beyond_single })
+    fn new(path: Option<&Path>, Array { name, matrix, .. }: Array, purpose: Purpose) -> Result<Self> {
+        let matrix = matrix.and_then(|matrix| match purpose {
+            Purpose::Matrix => Ok(matrix),
+            Purpose::Vector => check_vector(matrix.shape()).map(|()| matrix),
+            Purpose::Rhs => matrix.upright(),
+        });
+        let matrix = matrix.map_err(|error| locate(path, &name, error))?;
+        Ok(Self { path: path.map(Path::to_owned), name, matrix, others: Vec::new() })
     }
 }
 
 /// A vector that has been read, in double precision, and waits to be given a type.
 ///
-/// The file is Matrix Market with one row or one column, or plain text with one row or one column of numbers.
+/// The file is in any of the formats of a matrix, with one row or one column.
 ///
 /// # Example
 /// ```
@@ -227,17 +217,18 @@ pub struct VectorFile(MatrixFile);
 impl VectorFile {
     /// Reads the file at `path`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        MatrixFile::open_as(path.as_ref(), true).map(Self)
+        MatrixFile::options().open_vector(path)
     }
 
     /// Reads from any source, which needs no buffer of its own.
     pub fn from_reader(reader: impl Read) -> Result<Self> {
-        MatrixFile::read(Box::new(reader), true).map(Self).map_err(|error| locate(None, error))
+        MatrixFile::options().read_for(Purpose::Vector, None, Box::new(reader)).map(Self)
     }
 
     /// The number of elements.
     pub fn dim(&self) -> usize {
-        self.0.shape.0 * self.0.shape.1
+        let (rows, cols) = self.0.shape();
+        rows * cols
     }
 
     /// Whether the file's values are complex.

@@ -1,6 +1,6 @@
 //! Text as lines, one at a time or in blocks, with a bounded buffer. A line ends in LF, CR or CRLF.
 
-use crate::decode::{Source, decode};
+use crate::decode::{Peeked, Source, decode};
 use crate::fault::{self, malformed};
 use linop_core::Result;
 use linop_core::internal::memory;
@@ -32,8 +32,8 @@ pub(crate) struct Text<'a> {
 }
 
 impl<'a> Text<'a> {
-    pub fn new(source: Source<'a>) -> Result<Self> {
-        let (source, buffer) = (decode(source)?, memory::zeros(BLOCK)?);
+    pub fn new(file: Peeked<'a>) -> Result<Self> {
+        let (source, buffer) = (decode(file)?, memory::zeros(BLOCK)?);
         Ok(Self { source, buffer, start: 0, whole: 0, end: 0, is_drained: false, longest: BLOCK, line: 0 })
     }
 
@@ -47,6 +47,12 @@ impl<'a> Text<'a> {
         self.start = self.whole - rest.len();
         self.line += 1;
         Ok(Some((self.line, line)))
+    }
+
+    /// The lines that come next, without taking them.
+    pub fn peek(&mut self) -> Result<&[u8]> {
+        self.refill()?;
+        Ok(&self.buffer[self.start..self.whole])
     }
 
     /// Many whole lines, or nothing at the end. The caller adds their number to `line`.
@@ -91,9 +97,7 @@ impl<'a> Text<'a> {
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => {
                     let line = self.line + 1 + memchr::memchr_iter(b'\n', &self.buffer[..self.end]).count();
-                    let is_damaged = matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::InvalidInput);
-                    let action = if is_damaged { "read on, for the file is cut short or damaged" } else { "read" };
-                    return Err(fault::io(action, error).with_line(line));
+                    return Err(fault::unreadable(error).with_line(line));
                 }
             }
         }

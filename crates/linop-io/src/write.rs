@@ -1,8 +1,9 @@
-//! Writing Matrix Market files, with the fewest digits that read back exactly.
+//! Writing files. Matrix Market text has the fewest digits that read back exactly.
 
 use crate::body::run;
 use crate::fault::{self, locate};
-use crate::target;
+use crate::matrix::Data;
+use crate::target::{self, Fill};
 use linop_core::internal::parallel::threads;
 use linop_core::internal::{check_finite, csr};
 use linop_core::{AsVector, CsrMatrix, DMatrix, Result, Scalar};
@@ -13,7 +14,10 @@ use std::path::Path;
 /// The entries that a thread formats at a time: some hundreds of kilobytes of text.
 const PIECE: usize = 1 << 14;
 
-/// Writes a coordinate file, with gzip if the name ends in `.gz`.
+/// Writes a Matrix Market coordinate file, with gzip if the name ends in `.gz`.
+///
+/// A name that ends in `.npz` gives what SciPy's `load_npz` reads, and `.npy` a dense array for NumPy's `load`. Both
+/// need the feature `formats`.
 ///
 /// A file that is there already is replaced only once the new one is complete, and keeps its permissions. Symbolic
 /// links are followed. A pipe or a device, such as `/dev/stdout`, is written directly.
@@ -24,14 +28,14 @@ pub fn write_sparse<T: Scalar>(path: impl AsRef<Path>, a: &CsrMatrix<T>) -> Resu
     Data::Sparse(a).save(path.as_ref())
 }
 
-/// Writes an array file, in the manner of [`write_sparse`].
+/// Writes an array file, in the manner of [`write_sparse`]. In an `.npz` file the array is `arr_0`.
 pub fn write_dense<T: Scalar>(path: impl AsRef<Path>, a: &DMatrix<T>) -> Result<()> {
-    Data::Array(a.shape(), a.as_slice()).save(path.as_ref())
+    Data::Dense(a).save(path.as_ref())
 }
 
-/// Writes an array file with one column, in the manner of [`write_sparse`].
+/// Writes an array file with one column, in the manner of [`write_dense`]. For NumPy it has one dimension.
 pub fn write_vector<T: Scalar>(path: impl AsRef<Path>, x: &(impl AsVector<[T]> + ?Sized)) -> Result<()> {
-    Data::column(x.as_vector()).save(path.as_ref())
+    Data::Vector(x.as_vector()).save(path.as_ref())
 }
 
 /// Writes the text of a coordinate file to any sink, which needs no buffer of its own.
@@ -41,7 +45,7 @@ pub fn write_sparse_to<T: Scalar>(mut out: impl Write, a: &CsrMatrix<T>) -> Resu
 
 /// Writes the text of an array file to any sink.
 pub fn write_dense_to<T: Scalar>(mut out: impl Write, a: &DMatrix<T>) -> Result<()> {
-    Data::Array(a.shape(), a.as_slice()).send(&mut out)
+    Data::Dense(a).send(&mut out)
 }
 
 /// Writes the text of an array file with one column to any sink.
@@ -54,12 +58,13 @@ pub fn write_dense_to<T: Scalar>(mut out: impl Write, a: &DMatrix<T>) -> Result<
 /// # Ok::<(), linop_core::Error>(())
 /// ```
 pub fn write_vector_to<T: Scalar>(mut out: impl Write, x: &(impl AsVector<[T]> + ?Sized)) -> Result<()> {
-    Data::column(x.as_vector()).send(&mut out)
+    Data::Vector(x.as_vector()).send(&mut out)
 }
 
-enum Data<'a, T> {
-    Sparse(&'a CsrMatrix<T>),
-    Array((usize, usize), &'a [T]),
+/// Whether a name has this ending, before any `.gz`.
+fn has_extension(path: &Path, extension: &str) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    name.strip_suffix(".gz").unwrap_or(&name).ends_with(extension)
 }
 
 /// Appends a value and ends the line. Single precision is widened, so that a reader in either precision gets the
@@ -78,14 +83,21 @@ fn push_value<T: Scalar>(text: &mut Vec<u8>, value: T) {
     push(if T::IS_COMPLEX { value.im() } else { value.re() }, b'\n');
 }
 
-impl<'a, T: Scalar> Data<'a, T> {
-    fn column(x: &'a [T]) -> Self {
-        Self::Array((x.len(), 1), x)
+impl<T: Scalar> Data<'_, T> {
+    fn save(&self, path: &Path) -> Result<()> {
+        self.check().and_then(|()| self.save_as_named(path)).map_err(|error| locate(Some(path), "", error))
     }
 
-    fn save(&self, path: &Path) -> Result<()> {
-        let write = |()| target::write(path, &|out| self.write(out)).map_err(|error| fault::io("write", error));
-        self.check().and_then(write).map_err(|error| locate(Some(path), error))
+    fn save_as_named(&self, path: &Path) -> Result<()> {
+        let save = |fill: Fill<'_>| target::write(path, fill).map_err(|error| fault::io("write", error));
+        let is_npz = has_extension(path, ".npz");
+        if !is_npz && !has_extension(path, ".npy") {
+            return save(&|out| self.write(out));
+        }
+        #[cfg(feature = "formats")]
+        return crate::formats::write_numpy(self, is_npz, &save);
+        #[cfg(not(feature = "formats"))]
+        Err(crate::signature::needs_feature("a NumPy file"))
     }
 
     fn send(&self, out: &mut dyn Write) -> Result<()> {
@@ -96,14 +108,16 @@ impl<'a, T: Scalar> Data<'a, T> {
     fn check(&self) -> Result<()> {
         match *self {
             Self::Sparse(a) => csr::check_finite(a),
-            Self::Array(_, values) => check_finite("the array", values),
+            Self::Dense(a) => check_finite("the array", a.as_slice()),
+            Self::Vector(x) => check_finite("the array", x),
         }
     }
 
     fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let (format, sizes, len) = match *self {
             Self::Sparse(a) => ("coordinate", format!("{} {} {}", a.nrows(), a.ncols(), a.nnz()), a.nnz()),
-            Self::Array((rows, cols), values) => ("array", format!("{rows} {cols}"), values.len()),
+            Self::Dense(a) => ("array", format!("{} {}", a.nrows(), a.ncols()), a.len()),
+            Self::Vector(x) => ("array", format!("{} 1", x.len()), x.len()),
         };
         let field = if T::IS_COMPLEX { "complex" } else { "real" };
         out.write_all(format!("%%MatrixMarket matrix {format} {field} general\n{sizes}\n").as_bytes())?;
@@ -125,7 +139,8 @@ impl<'a, T: Scalar> Data<'a, T> {
 
     fn format(&self, at: Range<usize>, text: &mut Vec<u8>) {
         let a = match *self {
-            Self::Array(_, values) => return values[at].iter().for_each(|&value| push_value(text, value)),
+            Self::Dense(a) => return a.as_slice()[at].iter().for_each(|&value| push_value(text, value)),
+            Self::Vector(x) => return x[at].iter().for_each(|&value| push_value(text, value)),
             Self::Sparse(a) => a,
         };
         let offsets = a.row_offsets();
