@@ -1,7 +1,7 @@
 //! The command line.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use linop::{Method, Precond, Settings};
 use std::path::PathBuf;
 
@@ -26,7 +26,7 @@ pub enum Command {
     Inspect(Inspect),
     /// Run the methods that fit a matrix, and tabulate them
     Compare(Compare),
-    /// Write a matrix as a standard Matrix Market file
+    /// Write a matrix or a vector as a standard Matrix Market file, or for NumPy and SciPy
     Convert(Convert),
     /// List the GPUs
     Devices {
@@ -37,14 +37,29 @@ pub enum Command {
 }
 
 #[derive(Args)]
-#[group(required = true, multiple = false)]
+#[group(skip)]
+#[command(group = ArgGroup::new("source").required(true).args(["file", "gallery"]))]
 pub struct Source {
-    /// A Matrix Market file, which may be gzipped
+    /// The matrix: Matrix Market, .npz, .npy, .mat, Harwell-Boeing, PETSc, triplets or a table; also in .gz, .tar or .zip
     #[arg(value_name = "A.mtx")]
     pub file: Option<PathBuf>,
     /// A model problem with SIZE unknowns along a side, such as poisson3d:100
     #[arg(long, value_name = "NAME:SIZE", long_help = gallery_help())]
     pub gallery: Option<String>,
+    /// The variable, array or member to read, in a file that holds several
+    #[arg(long, conflicts_with = "gallery")]
+    pub name: Option<String>,
+    /// How to read lines of numbers that could be either
+    #[arg(long, value_enum)]
+    pub layout: Option<Layout>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Layout {
+    /// Each line of A is a row, a column and a value
+    Triplets,
+    /// Each line of A or b is a row, and commas stand between values
+    Table,
 }
 
 fn gallery_help() -> String {
@@ -57,12 +72,18 @@ fn gallery_help() -> String {
 pub struct System {
     #[command(flatten)]
     pub source: Source,
-    /// b, in Matrix Market or as plain text [default: A x for x_i = 1 + sin(i)]
+    /// b, in any format of a matrix [default: the b stored beside A, or else A x for x_i = 1 + sin(i)]
     #[arg(long, value_name = "FILE")]
     pub rhs: Option<PathBuf>,
+    /// The variable, array, member or column that is b, in the file of --rhs or else in that of A
+    #[arg(long, value_name = "NAME")]
+    pub rhs_name: Option<String>,
     /// The start [default: zero]
     #[arg(long, value_name = "FILE")]
     pub x0: Option<PathBuf>,
+    /// The variable, array, member or column that is the start, in the file of --x0
+    #[arg(long, value_name = "NAME", requires = "x0")]
+    pub x0_name: Option<String>,
     /// Succeed once |b - Ax| <= RTOL |b| [default: 1e-8, or 1e-4 in f32]
     #[arg(long, allow_negative_numbers = true, value_parser = tolerance)]
     pub rtol: Option<f64>,
@@ -106,7 +127,7 @@ pub enum Device {
 pub struct Solve {
     #[command(flatten)]
     pub system: System,
-    /// Write x as a Matrix Market array, also after an iteration that did not converge
+    /// Write x as a Matrix Market array, or as .npy or .npz; also after an iteration that did not converge
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
     /// The method
@@ -162,7 +183,7 @@ pub struct Compare {
 pub struct Convert {
     #[command(flatten)]
     pub source: Source,
-    /// The file to write; gzipped if its name ends in .gz
+    /// The file to write: Matrix Market, unless its name ends in .npy or .npz; gzipped if it ends in .gz
     #[arg(long, value_name = "FILE.mtx")]
     pub output: PathBuf,
 }

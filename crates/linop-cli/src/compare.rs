@@ -2,7 +2,7 @@
 
 use crate::args::{Compare, Precision};
 use crate::devices::Place;
-use crate::problem::{Files, OWN_RHS};
+use crate::problem::Files;
 use crate::progress::Progress;
 use crate::solve::{Attempt, label};
 use crate::{Failure, pictures, say, with_scalar};
@@ -53,6 +53,7 @@ fn candidates(strategies: &[(Method, Precond)], properties: &Properties) -> (Vec
 }
 
 fn compare<T: Scalar>(args: &Compare, files: Files) -> Result<(), Failure> {
+    let rhs = files.describe_rhs();
     let mut problem = files.into_problem::<T>(&args.system)?;
     let properties = Properties::new(&problem.a)?;
     let (mut list, direct) = candidates(&linop::internal::strategies(&problem.a)?, &properties);
@@ -63,10 +64,7 @@ fn compare<T: Scalar>(args: &Compare, files: Files) -> Result<(), Failure> {
     list.push((Method::Auto, Precond::None));
 
     let (name, (rows, cols)) = (args.system.source.name(), properties.shape());
-    say(format!(
-        "{name}: {rows} x {cols}{}\n",
-        if args.system.rhs.is_none() { format!(", {OWN_RHS}") } else { String::new() }
-    ))?;
+    say(format!("{name}: {rows} x {cols}, {rhs}\n"))?;
     say("method        preconditioner    steps   residual   set-up s    solve s  outcome")?;
     let (start, mut curves, mut solved) = (problem.x.clone(), Vec::new(), false);
     for (method, precond) in list {

@@ -54,6 +54,7 @@ fn solve<T: Scalar>(
     start: Instant,
 ) -> Result<(), Failure> {
     let (system, ranks) = (&args.system, Distributed::<f64>::new(world, 1)?);
+    let rhs = files.as_ref().map(Files::describe_rhs).unwrap_or_default();
     let (read, Part { a, b, mut x, columns }) = match (&system.source.gallery, &system.rhs, &system.x0) {
         (Some(name), None, None) => generate::<T>(name, world, &ranks).map(|part| (start.elapsed(), part))?,
         _ => {
@@ -79,5 +80,5 @@ fn solve<T: Scalar>(
         return Ok(());
     }
     let (shape, device, read_seconds) = ((a.range().dim(), a.domain().dim()), "mpi".into(), read.as_secs_f64());
-    conclude(args, Outcome { attempt, x, history, shape, device, ranks: ranks.ranks(), read_seconds })
+    conclude(args, Outcome { attempt, x, history, shape, rhs, device, ranks: ranks.ranks(), read_seconds })
 }

@@ -2,6 +2,7 @@
 
 mod args;
 mod compare;
+mod convert;
 mod devices;
 #[cfg(feature = "mpi")]
 mod distributed;
@@ -13,8 +14,7 @@ mod solve;
 
 use args::{Arguments, Command};
 use clap::Parser;
-use linop::operator::Entries;
-use linop::{Complex, Error, Reason, Scalar};
+use linop::{Error, Reason};
 use std::fmt::Display;
 use std::io::Write;
 use std::process::ExitCode;
@@ -56,18 +56,6 @@ fn say(text: impl Display) -> linop::Result<()> {
     }
 }
 
-fn convert(args: &args::Convert) -> linop::Result<()> {
-    fn write<T: Scalar>(matrix: problem::Matrix, args: &args::Convert) -> linop::Result<()> {
-        match matrix.into_entries::<T>()? {
-            Entries::Dense(a) => linop::io::write_dense(&args.output, &a),
-            sparse => linop::io::write_sparse(&args.output, &*sparse.into_csr()?),
-        }
-    }
-    problem::check_target(&args.output)?;
-    let matrix = problem::Matrix::open(&args.source)?;
-    if matrix.is_complex() { write::<Complex<f64>>(matrix, args) } else { write::<f64>(matrix, args) }
-}
-
 fn run(arguments: Arguments) -> Result<(), Failure> {
     // Ranks are started one for each core, so each has one thread unless more are asked for.
     let is_rank = matches!(&arguments.command, Command::Solve(args) if args.device == args::Device::Mpi);
@@ -82,7 +70,7 @@ fn run(arguments: Arguments) -> Result<(), Failure> {
         Command::Inspect(args) => Ok(inspect::run(args)?),
         Command::Compare(args) => compare::run(args),
         Command::Devices { self_test } => devices::run(*self_test),
-        Command::Convert(args) => Ok(convert(args)?),
+        Command::Convert(args) => Ok(convert::run(args)?),
     }
 }
 

@@ -1,10 +1,22 @@
 //! Reading the system that the command line names.
 
-use crate::args::{Source, System};
-use linop::io::{MatrixFile, VectorFile};
+use crate::args::{Layout, Source, System};
+use linop::io::{self, MatrixFile, ReadOptions, VectorFile};
 use linop::operator::Entries;
 use linop::{Error, Host, LinearOperator, Reason, Result, Scalar, Space};
 use std::path::Path;
+
+fn read_options(name: Option<&str>, layout: Option<Layout>) -> ReadOptions {
+    let mut options = MatrixFile::options();
+    if let Some(name) = name {
+        options = options.name(name);
+    }
+    match layout {
+        Some(Layout::Triplets) => options.layout(io::Layout::Triplets),
+        Some(Layout::Table) => options.layout(io::Layout::Table),
+        None => options,
+    }
+}
 
 /// A matrix whose scalar is not yet chosen.
 pub enum Matrix {
@@ -15,7 +27,7 @@ pub enum Matrix {
 impl Matrix {
     pub fn open(source: &Source) -> Result<Self> {
         match &source.file {
-            Some(path) => MatrixFile::open(path).map(Self::File),
+            Some(path) => read_options(source.name.as_deref(), source.layout).open(path).map(Self::File),
             None => Ok(Self::Gallery(source.gallery.clone().unwrap_or_default())),
         }
     }
@@ -32,10 +44,65 @@ impl Matrix {
     }
 }
 
+/// Right-hand sides, one a column.
+struct Rhs {
+    file: MatrixFile,
+    /// The path, and the name inside the file if there is one.
+    origin: String,
+}
+
+impl Rhs {
+    /// The file of `--rhs`, or else what is stored beside the matrix.
+    fn open(system: &System, matrix: &Matrix) -> Result<Option<Self>> {
+        let name = system.rhs_name.as_deref();
+        let (file, path) = match (&system.rhs, &system.source.file, matrix) {
+            (Some(path), ..) => (Some(vector_options(name, system).open_rhs(path)?), path),
+            (None, Some(path), Matrix::File(a)) => (a.rhs(name)?, path),
+            _ if name.is_some() => {
+                return Err(Error::new(Reason::InvalidInput, "--rhs-name needs a file: give it with --rhs"));
+            }
+            _ => return Ok(None),
+        };
+        Ok(file.map(|file| {
+            let origin = match file.name() {
+                Some(name) => format!("{} ({name})", path.display()),
+                None => path.display().to_string(),
+            };
+            Self { file, origin }
+        }))
+    }
+
+    fn into_vector<T: Scalar>(self, (rows, cols): (usize, usize)) -> Result<Vec<T>> {
+        let Self { file, origin } = self;
+        let (len, columns) = file.shape();
+        if columns > 1 {
+            let message = format!("{origin} is {len} x {columns}, and b is one row or one column");
+            return Err(Error::new(Reason::WrongSize, message).with_advice("in text, --rhs-name chooses a column"));
+        }
+        check_len(&origin, len * columns, rows, (rows, cols))?;
+        Ok(file.into_dense::<T>()?.data.into())
+    }
+}
+
+/// Triplets describe only A, but a table of b may need `--layout table` as well.
+fn vector_options(name: Option<&str>, system: &System) -> ReadOptions {
+    read_options(name, system.source.layout.filter(|&layout| layout == Layout::Table))
+}
+
+fn check_len(origin: &str, found: usize, needed: usize, (rows, cols): (usize, usize)) -> Result<()> {
+    if found == needed {
+        return Ok(());
+    }
+    let message = format!("{origin} has {found} values, and the {rows} x {cols} matrix needs {needed}");
+    let error = Error::new(Reason::WrongSize, message);
+    let advice = "if the first is a count, or the 0 that pandas writes as a heading, remove it";
+    Err(if found == needed + 1 { error.with_advice(advice) } else { error })
+}
+
 /// The files of a system.
 pub struct Files {
     matrix: Matrix,
-    rhs: Option<VectorFile>,
+    rhs: Option<Rhs>,
     start: Option<VectorFile>,
 }
 
@@ -46,7 +113,7 @@ pub struct Problem<T: Scalar> {
 }
 
 /// The b that is used when none is given. It has a solution whatever the matrix.
-pub const OWN_RHS: &str = "b = A x for x_i = 1 + sin(i)";
+const OWN_RHS: &str = "b = A x for x_i = 1 + sin(i)";
 
 /// The x behind that b, from element `first` on.
 pub fn fill_own_solution<T: Scalar>(first: usize, x: &mut [T]) {
@@ -57,12 +124,21 @@ impl Files {
     pub fn open(system: &System) -> Result<Self> {
         system.plot.as_deref().map(check_target).transpose()?;
         let matrix = Matrix::open(&system.source)?;
-        let [rhs, start] = [&system.rhs, &system.x0].map(|path| path.as_ref().map(VectorFile::open).transpose());
-        Ok(Self { matrix, rhs: rhs?, start: start? })
+        let rhs = Rhs::open(system, &matrix)?;
+        let start_options = vector_options(system.x0_name.as_deref(), system);
+        let start = system.x0.as_ref().map(|path| start_options.open_vector(path)).transpose()?;
+        Ok(Self { matrix, rhs, start })
     }
 
     pub fn is_complex(&self) -> bool {
-        self.matrix.is_complex() || self.rhs.iter().chain(&self.start).any(VectorFile::is_complex)
+        self.matrix.is_complex()
+            || self.rhs.as_ref().is_some_and(|rhs| rhs.file.is_complex())
+            || self.start.as_ref().is_some_and(VectorFile::is_complex)
+    }
+
+    /// Where b comes from, for the report.
+    pub fn describe_rhs(&self) -> String {
+        self.rhs.as_ref().map_or(OWN_RHS.into(), |rhs| format!("b from {}", rhs.origin))
     }
 
     pub fn into_problem<T: Scalar>(self, system: &System) -> Result<Problem<T>> {
@@ -70,24 +146,22 @@ impl Files {
             Entries::Dense(a) => Box::new(a.into_owned()),
             sparse => Box::new(sparse.into_csr()?.into_owned()),
         };
-        let (rows, cols) = (a.range().dim(), a.domain().dim());
-        let vector = |file: VectorFile, path: Option<&Path>, len: usize| {
-            if file.dim() != len {
-                let (path, found) = (path.unwrap_or(Path::new("")).display(), file.dim());
-                let message = format!("{path} has {found} values, and the {rows} x {cols} matrix needs {len}");
-                return Err(Error::new(Reason::WrongSize, message));
-            }
-            Ok(Vec::from(file.into_vector::<T>()?.data))
-        };
+        let shape = (a.range().dim(), a.domain().dim());
         let b = match self.rhs {
-            Some(file) => vector(file, system.rhs.as_deref(), rows)?,
+            Some(rhs) => rhs.into_vector(shape)?,
             None => {
                 let (mut x, mut b) = (a.domain().zeros()?, a.range().zeros()?);
                 fill_own_solution(0, &mut x);
                 a.apply(&x, &mut b).map(|()| b)?
             }
         };
-        let x = self.start.map_or_else(|| a.domain().zeros(), |file| vector(file, system.x0.as_deref(), cols))?;
+        let x = match self.start.zip(system.x0.as_ref()) {
+            Some((file, path)) => {
+                check_len(&path.display().to_string(), file.dim(), shape.1, shape)?;
+                file.into_vector::<T>()?.data.into()
+            }
+            None => a.domain().zeros()?,
+        };
         Ok(Problem { a, b, x })
     }
 }

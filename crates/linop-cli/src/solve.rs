@@ -2,7 +2,7 @@
 
 use crate::args::{Precision, Solve};
 use crate::devices::Place;
-use crate::problem::{Files, OWN_RHS, Problem, check_target};
+use crate::problem::{Files, Problem, check_target};
 use crate::progress::Progress;
 use crate::{Failure, pictures, say, with_scalar};
 use linop::monitor::History;
@@ -51,6 +51,8 @@ pub struct Outcome<T> {
     pub x: Vec<T>,
     pub history: Option<History>,
     pub shape: (usize, usize),
+    /// Where b came from.
+    pub rhs: String,
     pub device: String,
     pub ranks: usize,
     pub read_seconds: f64,
@@ -74,16 +76,17 @@ pub fn run(args: &Solve) -> Result<(), Failure> {
 }
 
 fn solve<T: Scalar>(args: &Solve, place: &Place, files: Files, start: Instant) -> Result<(), Failure> {
+    let rhs = files.describe_rhs();
     let mut problem = files.into_problem::<T>(&args.system)?;
     let (read_seconds, shape) = (start.elapsed().as_secs_f64(), (problem.b.len(), problem.x.len()));
     let mut history = args.system.plot.is_some().then(History::new);
     let attempt = Attempt::local(&args.settings(), place, &mut problem, (Progress::new(), &mut history));
-    conclude(args, Outcome { attempt, x: problem.x, history, shape, device: place.name(), ranks: 1, read_seconds })
+    conclude(args, Outcome { attempt, x: problem.x, history, shape, rhs, device: place.name(), ranks: 1, read_seconds })
 }
 
 /// Writes x and the plot, and prints the report.
 pub fn conclude<T: Scalar>(args: &Solve, outcome: Outcome<T>) -> Result<(), Failure> {
-    let Outcome { attempt, x, history, shape: (rows, cols), device, ranks, read_seconds } = outcome;
+    let Outcome { attempt, x, history, shape: (rows, cols), rhs, device, ranks, read_seconds } = outcome;
     let report = attempt.report();
     if let (Some(path), Some(_)) = (&args.output, report) {
         linop::io::write_vector(path, &x)?;
@@ -91,7 +94,6 @@ pub fn conclude<T: Scalar>(args: &Solve, outcome: Outcome<T>) -> Result<(), Fail
     if let (Some(path), Some(history), Some(report)) = (&args.system.plot, history, report) {
         pictures::convergence(path, &args.system.source.name(), &[(label(report), history)])?;
     }
-    let rhs = args.system.rhs.as_ref().map_or(OWN_RHS.into(), |path| format!("b from {}", path.display()));
     if args.json {
         let error = attempt.result.as_ref().err();
         say(json!({

@@ -130,16 +130,22 @@ pub(crate) fn choose(arrays: &[Array], name: Option<&str>, purpose: Purpose) -> 
     let is_companion = |array: &Array| {
         companion_prefix(&array.name).is_none() && prefixes.iter().any(|prefix| array.name.starts_with(prefix))
     };
+    // Beside an A, even a square b is a right-hand side.
+    let is_beside_a = |array: &Array| {
+        let parent = array.name.strip_suffix('b').filter(|_| leaf(&array.name) == "b");
+        parent.is_some_and(|parent| arrays.iter().any(|other| other.name.strip_suffix('A') == Some(parent)))
+    };
+    let is_rhs = |array: &Array| array.is_rhs() || is_beside_a(array);
     let is_vector = |array: &Array| array.vector_len().is_some_and(|len| len > 1);
     let any = |_: &Array| true;
     let (what, candidates) = match purpose {
         Purpose::Matrix => {
-            let is_own_matrix = |array: &Array| array.may_be_matrix() && !array.is_rhs() && !is_companion(array);
-            let is_own = |array: &Array| !array.is_rhs() && !is_companion(array);
+            let is_own = |array: &Array| !is_rhs(array) && !is_companion(array);
+            let is_own_matrix = |array: &Array| array.may_be_matrix() && is_own(array);
             ("the matrix", first_found(arrays, &[&is_own_matrix, &is_own, &any]))
         }
         Purpose::Vector => ("the vector", first_found(arrays, &[&is_vector, &any])),
-        Purpose::Rhs => ("b", first_found(arrays, &[&Array::is_rhs, &is_vector, &any])),
+        Purpose::Rhs => ("b", first_found(arrays, &[&is_rhs, &is_vector, &any])),
     };
     if let [k] = candidates[..] {
         return Ok(k);

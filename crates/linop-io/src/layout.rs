@@ -4,7 +4,7 @@ use crate::fault::{list, malformed, quote};
 use crate::header::BANNER_ADVICE;
 use crate::matrix::{Matrix, Order, Pattern, Values, as_count};
 use crate::request::{Layout, Purpose, Request, ambiguous};
-use crate::table::Table;
+use crate::table::{Table, are_counted};
 use linop_core::internal::memory;
 use linop_core::{Error, Result};
 
@@ -25,8 +25,8 @@ pub(crate) fn interpret(mut table: Table, request: Request<'_>) -> Result<Matrix
                 let message =
                     format!("a vector is one row or one column, but this has the columns {}", columns(&table));
                 return Err(malformed(message).with_advice(purpose.naming_advice()).with_line(table.lines.of(1)));
-            } else if !is_vector && purpose == Purpose::Rhs && layout.is_none() {
-                check_no_row_numbers(&table)?;
+            } else if !is_vector && layout.is_none() {
+                check_no_row_numbers(&table, purpose)?;
             }
             let im = (!table.im.is_empty()).then(|| std::mem::take(&mut table.im));
             Matrix::dense((table.rows, table.cols), Order::ByRows, Values::from_parts(table.re, im)?)?
@@ -63,15 +63,10 @@ fn column(table: &Table, j: usize) -> Result<Matrix> {
     Matrix::dense((table.rows, 1), Order::ByRows, Values::from_parts(re, is_complex.then_some(im))?)
 }
 
-/// Whether the numbers are `first`, `first + 1` and so on.
-fn are_counted<'a>(numbers: impl Iterator<Item = &'a f64>, first: usize) -> bool {
-    numbers.zip(first..).all(|(&number, count)| number == count as f64)
-}
-
 /// Fails if the first line may be the heading 0,1,2 that pandas gives columns with no names.
 fn check_no_column_numbers(table: &Table) -> Result<()> {
     let may_have_heading = table.has_commas && table.headings.is_empty() && table.rows > 1 && table.cols > 1;
-    if may_have_heading && table.rows != table.cols && are_counted(table.re[..table.cols].iter(), 0) {
+    if may_have_heading && table.rows != table.cols && are_counted(&table.re[..table.cols], 0) {
         let advice = format!("remove the line if it is a heading (header=False in pandas); if not, {IF_TABLE}");
         return Err(
             ambiguous("the line could be values, or the numbers of the columns", advice).with_line(table.lines.of(0))
@@ -80,15 +75,17 @@ fn check_no_column_numbers(table: &Table) -> Result<()> {
     Ok(())
 }
 
-/// Fails if the first of several right-hand sides may only number the rows.
-fn check_no_row_numbers(table: &Table) -> Result<()> {
-    if (0..=1).any(|first| are_counted(table.re.iter().step_by(table.cols), first)) {
-        let message =
-            format!("of the columns {}, the first could be a right-hand side or number the rows", columns(table));
-        let advice = format!("{}; or, if each is a right-hand side, {IF_TABLE}", Purpose::Rhs.naming_advice());
-        return Err(ambiguous(message, advice).with_line(table.lines.of(0)));
+/// Fails if the first of several columns may only number the rows. In a square or tiny matrix that is chance.
+fn check_no_row_numbers(table: &Table, purpose: Purpose) -> Result<()> {
+    let is_chance = purpose == Purpose::Matrix && (table.rows == table.cols || table.rows == 2);
+    if is_chance || !(0..=1).any(|first| are_counted(table.re.iter().step_by(table.cols), first)) {
+        return Ok(());
     }
-    Ok(())
+    let message = format!("of the columns {}, the first could hold values or only number the rows", columns(table));
+    let remedy =
+        if purpose == Purpose::Matrix { "remove it (index=False in pandas)".into() } else { purpose.naming_advice() };
+    let advice = format!("{remedy}; or, if all hold values, {IF_TABLE}");
+    Err(ambiguous(message, advice).with_line(table.lines.of(0)))
 }
 
 /// The row and column on each line, where both can be indices.
@@ -103,14 +100,15 @@ fn extent(table: &Table) -> (usize, (usize, usize)) {
     (base, (last.0 + 1 - base, last.1 + 1 - base))
 }
 
-/// Whether each of `count` rows or columns is among the indices.
-fn are_all_used(indices: impl Iterator<Item = usize>, count: usize, lines: usize) -> Result<bool> {
-    if count > lines {
-        return Ok(false);
+/// The fraction of `count` rows or columns that are among the indices.
+fn fraction_used(indices: impl Iterator<Item = usize>, count: usize, lines: usize) -> Result<f64> {
+    // Nearly all are blank, and too many to mark.
+    if count / 2 > lines {
+        return Ok(0.0);
     }
     let mut is_used = memory::filled(count, false)?;
     indices.for_each(|index| is_used[index] = true);
-    Ok(!is_used.contains(&false))
+    Ok(is_used.iter().filter(|&&is_used| is_used).count() as f64 / count as f64)
 }
 
 fn has_repeats(table: &Table) -> Result<bool> {
@@ -127,6 +125,8 @@ fn has_repeats(table: &Table) -> Result<bool> {
 fn is_triplets(table: &Table) -> Result<bool> {
     /// Triplets with a fault on one line in this many are not taken for a table.
     const LINES_PER_FAULT: usize = 10;
+    /// So many lines are not in order by chance, and may leave some rows or columns blank.
+    const SORTED_BY_DESIGN: usize = 10;
 
     if !matches!(table.cols, 3 | 4) {
         return Ok(false);
@@ -141,8 +141,11 @@ fn is_triplets(table: &Table) -> Result<bool> {
         return Ok(false);
     }
     let (base, (rows, cols)) = extent(table);
-    let is_covered = are_all_used(places(table).map(|(i, _)| i - base), rows, table.rows)?
-        && are_all_used(places(table).map(|(_, j)| j - base), cols, table.rows)?;
+    let rows_used = fraction_used(places(table).map(|(i, _)| i - base), rows, table.rows)?;
+    let cols_used = fraction_used(places(table).map(|(_, j)| j - base), cols, table.rows)?;
+    let is_sorted = || places(table).is_sorted() || places(table).is_sorted_by_key(|(i, j)| (j, i));
+    let used = rows_used.min(cols_used);
+    let is_covered = used == 1.0 || used >= 0.5 && table.rows >= SORTED_BY_DESIGN && is_sorted();
     // A square table is a likely matrix, and so few triplets are not. Three lines that count from 1 stay in doubt.
     if table.rows == table.cols && !is_covered && (table.cols == 4 || base == 0) {
         return Ok(false);

@@ -44,13 +44,14 @@ const FROM_HDF5: &str = "load it, and save it with save(..., '-v7') in MATLAB, o
 const FROM_OCTAVE: &str = "load it in Octave, and save it with save -v7";
 
 /// Formats that are not read: the place of each one's signature, the signature, what it is and what to do.
-const UNSUPPORTED: [(usize, &[u8], &str, &str); 12] = [
+const UNSUPPORTED: [(usize, &[u8], &str, &str); 13] = [
     (4, b"1AY&SY", "compressed with bzip2", UNPACK),
     (0, b"\xfd7zXZ", "compressed with xz", UNPACK),
     (0, b"\x28\xb5\x2f\xfd", "compressed with zstd", UNPACK),
     (0, b"\x1f\x8b", "compressed with gzip more than twice", UNPACK),
     (0, b"7z\xbc\xaf\x27\x1c", "a 7z archive", UNPACK),
     (0, b"MATLAB 7.3 MAT", "in MATLAB's version 7.3, which is HDF5", FROM_HDF5),
+    (124, b"\0\x02IM", "in MATLAB's version 7.3, which is HDF5", FROM_HDF5),
     (0, b"\x89HDF\r\n", "HDF5", FROM_HDF5),
     (0, b"Octave-1-", "in Octave's binary format", FROM_OCTAVE),
     (0, b"Mat Object:", "from PETSc's ASCII viewer", "save it with the binary viewer: -ksp_view_mat binary:a.petsc"),

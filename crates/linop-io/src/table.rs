@@ -76,16 +76,31 @@ impl Table {
         if self.rows == 0 {
             self.cols = count;
         } else if count != self.cols {
-            let message = format!("line {} has {} values and this one {count}", self.lines.of(0), self.cols);
-            return Err(malformed(message).with_advice(
-                "give every line as many values, and write a complex number as 1+2i; or, if the first line is a size \
-                 line, put a %%MatrixMarket banner above it",
-            ));
+            return Err(self.ragged(count));
         }
         self.lines.push(self.rows, line)?;
         self.rows += 1;
         Ok(())
     }
+
+    /// The error for a row of `count` values that differs from the first.
+    #[cold]
+    fn ragged(&self, count: usize) -> Error {
+        let advice = if self.rows == 1 && count == self.cols + 1 && are_counted(&self.re[..self.cols], 0) {
+            "if these are the column numbers and the index of pandas, save with header=False and index=False"
+        } else if self.rows == 1 && self.cols <= 3 && self.re[..self.cols].iter().all(|size| size.fract() == 0.0) {
+            "give every line as many values; or, if the first gives the size, make the file Matrix Market, with a banner"
+        } else {
+            "give every line as many values"
+        };
+        let message = format!("the number of values is {count} here, and {} on line {}", self.cols, self.lines.of(0));
+        malformed(message).with_advice(advice)
+    }
+}
+
+/// Whether the numbers are `first`, `first + 1` and so on.
+pub(crate) fn are_counted<'a>(numbers: impl IntoIterator<Item = &'a f64>, first: usize) -> bool {
+    numbers.into_iter().zip(first..).all(|(&number, count)| number == count as f64)
 }
 
 /// A line above the values.

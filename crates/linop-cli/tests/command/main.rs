@@ -144,3 +144,68 @@ fn a_file_name_stays_text_in_every_format() {
         read("graph.dot").contains("label=\"<b>&amp;\\\"\\\\\u{fffd}.mtx\";") && read("graph.dot").contains("0 -- 1;")
     );
 }
+
+#[test]
+fn numpy_files_are_written_and_solved() {
+    let folder = folder();
+    for words in
+        ["convert a.mtx --output a.npz", "convert b.txt --output b.npy", "solve a.npz --rhs b.npy --output x.npy"]
+    {
+        let run = linop(folder.path(), words);
+        assert_eq!(run.status, 0, "{words}: {}", run.err);
+    }
+    assert!(std::fs::read(folder.path().join("x.npy")).unwrap().starts_with(b"\x93NUMPY"));
+    let x = linop::io::read_vector::<f64>(folder.path().join("x.npy")).unwrap();
+    assert!((x[0] - 1.0).hypot(x[1] - 2.0) < 1e-12);
+}
+
+/// A file in MATLAB's version 4, of variables with two rows.
+fn workspace(variables: &[(&str, &[f64])]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for (name, values) in variables {
+        bytes.extend([0, 2, values.len() as u32 / 2, 0, name.len() as u32 + 1].into_iter().flat_map(u32::to_le_bytes));
+        bytes.extend(name.bytes().chain([0]));
+        bytes.extend(values.iter().flat_map(|value| value.to_le_bytes()));
+    }
+    bytes
+}
+
+#[test]
+fn a_stored_b_is_used_and_flags_settle_what_a_file_leaves_open() {
+    let folder = folder();
+    let a = [4.0, 1.0, 1.0, 3.0];
+    for (name, bytes) in [
+        ("ab.mat", workspace(&[("A", &a), ("b", &[6.0, 7.0])])),
+        ("many.mat", workspace(&[("M", &[1.0; 4]), ("K", &a), ("u", &[1.0, 2.0]), ("f", &[6.0, 7.0])])),
+        ("repeats.txt", b"1 1 2\n1 1 2\n1 2 1\n2 1 1\n2 2 3\n".into()),
+        ("a.csv", b"4,1\n1,3\n".into()),
+        ("loads.csv", b"node,load\n1,6\n2,7\n".into()),
+    ] {
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+    }
+    for (words, rhs) in [
+        ("ab.mat", "b from ab.mat (b)"),
+        ("ab.mat --rhs b.txt", "b from b.txt"),
+        ("a.mtx --rhs ab.mat", "b from ab.mat (b)"),
+        ("many.mat --name K --rhs-name f --x0 many.mat --x0-name u", "b from many.mat (f)"),
+        ("repeats.txt --layout triplets --rhs b.txt", "b from b.txt"),
+        ("a.csv --layout table --rhs loads.csv --rhs-name load", "b from loads.csv (load)"),
+    ] {
+        assert_eq!(linop(folder.path(), &format!("solve {words} --output x.mtx --json")).json()["rhs"], rhs);
+        let x = linop::io::read_vector::<f64>(folder.path().join("x.mtx")).unwrap();
+        assert!((x[0] - 1.0).hypot(x[1] - 2.0) < 1e-12, "{words}");
+    }
+    for (words, flag) in [
+        ("many.mat", "--name"),
+        ("many.mat --name K", "--rhs-name"),
+        ("a.mtx --x0 many.mat", "--x0-name"),
+        ("repeats.txt", "--layout triplets"),
+        ("a.csv", "--layout table"),
+        ("a.mtx --rhs loads.csv", "--rhs-name"),
+        ("--gallery poisson2d:2 --rhs-name f", "needs a file"),
+    ] {
+        let run = linop(folder.path(), &format!("solve {words}"));
+        assert!(run.status == 2 && run.err.contains(flag), "{words}: {}", run.err);
+    }
+    assert!(linop(folder.path(), "convert ab.mat --output a.npy").err.contains("--name b"));
+}

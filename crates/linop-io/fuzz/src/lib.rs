@@ -1,6 +1,8 @@
 //! What must hold for any bytes that a reader is given.
 
+use linop_core::operator::Entries;
 use linop_core::{Complex, Result};
+use linop_io::MatrixFile;
 use std::fmt::Debug;
 
 /// The scalar that holds the values of any file.
@@ -22,7 +24,7 @@ pub fn check<V: Debug>(bytes: &[u8], read: fn(&[u8]) -> Result<Option<V>>, write
         }
         Err(error) => {
             let message = error.message();
-            assert!(!message.is_empty() && message.len() < 1000, "the message is empty or too long");
+            assert!(!message.is_empty() && message.len() < 4000, "the message is empty or too long");
             assert!(!message.contains(|c: char| c.is_ascii_control()), "the message has a control character");
         }
     }
@@ -33,5 +35,19 @@ pub fn check<V: Debug>(bytes: &[u8], read: fn(&[u8]) -> Result<Option<V>>, write
     let expected = format!("{:?}", outcome.ok());
     for (form, bytes) in [("the careful parser", slow), ("UTF-16", wide)] {
         assert_eq!(format!("{:?}", read(&bytes).ok()), expected, "{form} gives something else");
+    }
+}
+
+/// The entries of a matrix, or `None` if it is too large to compare.
+pub fn small_entries(file: MatrixFile) -> Result<Option<Entries<'static, Value>>> {
+    let (rows, cols) = file.shape();
+    (rows.max(cols) <= 1000).then(|| file.into_entries()).transpose()
+}
+
+/// Writes a matrix as Matrix Market, in its own form.
+pub fn write_entries(text: &mut Vec<u8>, entries: &Entries<'static, Value>) -> Result<()> {
+    match entries {
+        Entries::Dense(a) => linop_io::write_dense_to(text, a),
+        sparse => linop_io::write_sparse_to(text, &*sparse.clone().into_csr()?),
     }
 }

@@ -1,6 +1,7 @@
 //! Files, read and written through the public interface.
 
 mod matrices;
+mod tables;
 mod vectors;
 mod writing;
 

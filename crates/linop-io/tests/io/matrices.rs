@@ -106,7 +106,7 @@ fn input_that_is_no_matrix_is_refused_at_once() {
     assert!(refusal(&mut &b""[..]).to_string().contains("empty"));
     assert_fault(refusal(&mut std::io::repeat(0)), 1, "binary");
     assert_fault(refusal(&mut b"%\n".chain(std::io::repeat(b'1'))), 2, "longer");
-    assert_fault(refusal(&mut &b"PK\x03\x04"[..]), 1, "zip");
+    assert_fault(refusal(&mut &b"\xfd7zXZ"[..]), 1, "xz");
     let packed = gzip(format!("%%MatrixMarket matrix array real general\n999 1\n{}", "1\n".repeat(999)).as_bytes());
     assert!(refusal(&mut &packed[..packed.len() - 4]).to_string().contains("cut short"));
 }

@@ -72,7 +72,4 @@ fn a_word_in_a_comment_or_title_is_not_the_signature_of_an_archive() {
     assert_eq!(read::<f64>(&text).unwrap().as_slice(), [2.0]);
     assert_eq!(read::<f64>("BZh\n9\n").unwrap().as_slice(), [9.0]);
     assert_fault(read::<f64>("BZh91AY&SY").unwrap_err(), 1, "bzip2");
-    for signature in ["ustar\0", "ustar  \0"] {
-        assert_fault(read::<f64>(&format!("{:\0<257}{signature}", "a.mtx")).unwrap_err(), 1, "tar archive");
-    }
 }

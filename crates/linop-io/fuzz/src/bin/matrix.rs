@@ -1,22 +1,13 @@
-//! Matrix Market files.
+//! Matrix Market files, tables and triplets.
 #![no_main]
 
 use linop_core::Result;
 use linop_core::operator::Entries;
 use linop_io::MatrixFile;
-use linop_io_fuzz::{Value, check};
+use linop_io_fuzz::{Value, check, small_entries, write_entries};
 
 fn read(bytes: &[u8]) -> Result<Option<Entries<'static, Value>>> {
-    let file = MatrixFile::from_reader(bytes)?;
-    let (rows, cols) = file.shape();
-    (rows.max(cols) <= 1000).then(|| file.into_entries()).transpose()
-}
-
-fn write(text: &mut Vec<u8>, entries: &Entries<'static, Value>) -> Result<()> {
-    match entries {
-        Entries::Dense(a) => linop_io::write_dense_to(text, a),
-        sparse => linop_io::write_sparse_to(text, &*sparse.clone().into_csr()?),
-    }
+    small_entries(MatrixFile::from_reader(bytes)?)
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -27,8 +18,12 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             let format = word(0, ["matrix coordinate", "matrix array", "vector coordinate", "vector array"]);
             let field = word(2, ["real", "integer", "complex", "pattern"]);
             let symmetry = word(4, ["general", "symmetric", "skew-symmetric", "hermitian"]);
-            check(&[format!("%%MatrixMarket {format} {field} {symmetry}\n").as_bytes(), rest].concat(), read, write);
+            check(
+                &[format!("%%MatrixMarket {format} {field} {symmetry}\n").as_bytes(), rest].concat(),
+                read,
+                write_entries,
+            );
         }
-        _ => check(bytes, read, write),
+        _ => check(bytes, read, write_entries),
     }
 });
