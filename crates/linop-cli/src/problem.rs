@@ -95,7 +95,7 @@ fn check_len(origin: &str, found: usize, needed: usize, (rows, cols): (usize, us
     }
     let message = format!("{origin} has {found} values, and the {rows} x {cols} matrix needs {needed}");
     let error = Error::new(Reason::WrongSize, message);
-    let advice = "if the first is a count, or the 0 that pandas writes as a heading, remove it";
+    let advice = "if one is a count, a total, or the 0 that pandas writes as a heading, remove it";
     Err(if found == needed + 1 { error.with_advice(advice) } else { error })
 }
 

@@ -88,6 +88,24 @@ fn check_no_row_numbers(table: &Table, purpose: Purpose) -> Result<()> {
     Err(ambiguous(message, advice).with_line(table.lines.of(0)))
 }
 
+/// The columns whose headings say that they hold the row and the column of a triplet.
+fn index_columns(table: &Table) -> Option<[usize; 2]> {
+    let find = |names: &[&str]| {
+        let is_named = |heading: &String| names.iter().any(|name| heading.eq_ignore_ascii_case(name));
+        table.headings.iter().take(table.cols).position(is_named)
+    };
+    Some([find(&["i", "row", "rows"])?, find(&["j", "col", "cols", "column", "columns"])?])
+}
+
+/// Moves two columns to the front, and keeps the order of the others.
+fn move_to_front(table: &mut Table, [first, second]: [usize; 2]) {
+    let second = if second < first { second + 1 } else { second };
+    for line in table.re.chunks_mut(table.cols).chain(table.im.chunks_mut(table.cols)) {
+        line[..=first].rotate_right(1);
+        line[1..=second].rotate_right(1);
+    }
+}
+
 /// The row and column on each line, where both can be indices.
 fn places(table: &Table) -> impl Iterator<Item = (usize, usize)> {
     table.re.chunks(table.cols).filter_map(|line| as_count(line[0]).zip(as_count(line[1])))
@@ -130,11 +148,8 @@ fn is_triplets(table: &Table) -> Result<bool> {
 
     if !matches!(table.cols, 3 | 4) {
         return Ok(false);
-    } else if let [row, col, ..] = &table.headings[..] {
-        let is_among = |heading: &str, names: &[&str]| names.iter().any(|name| heading.eq_ignore_ascii_case(name));
-        if is_among(row, &["i", "row", "rows"]) && is_among(col, &["j", "col", "cols", "column", "columns"]) {
-            return Ok(true);
-        }
+    } else if index_columns(table).is_some() {
+        return Ok(true);
     }
     let faults = table.rows - places(table).count();
     if faults * LINES_PER_FAULT > table.rows {
@@ -177,7 +192,10 @@ fn check_no_size_line(table: &Table) -> Result<()> {
     Ok(())
 }
 
-fn triplets(table: Table) -> Result<Matrix> {
+fn triplets(mut table: Table) -> Result<Matrix> {
+    if let Some(columns) = index_columns(&table) {
+        move_to_front(&mut table, columns);
+    }
     let on_line = |k: usize, error: Error| error.with_line(table.lines.of(k));
     if !matches!(table.cols, 3 | 4) {
         let message = format!("a triplet is a row, a column and a value, but the line has {} numbers", table.cols);
@@ -193,7 +211,9 @@ fn triplets(table: Table) -> Result<Matrix> {
     if let Some(k) = table.im.chunks(table.cols).position(is_misplaced) {
         return Err(on_line(k, malformed("only the value of a triplet can be complex")));
     }
-    check_no_size_line(&table)?;
+    if index_columns(&table).is_none() {
+        check_no_size_line(&table)?;
+    }
     let (base, shape) = extent(&table);
     let mut pattern = Pattern::new(shape, base, table.rows)?;
     table.re.chunks(table.cols).try_for_each(|line| pattern.push(line[0], line[1]))?;

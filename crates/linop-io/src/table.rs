@@ -109,6 +109,13 @@ struct Title {
     text: String,
 }
 
+impl Title {
+    /// Whether its commas may be punctuation, and not divide cells.
+    fn may_be_sentence(&self) -> bool {
+        self.text.contains(", ")
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Column {
     Numbers,
@@ -120,10 +127,8 @@ enum Column {
 #[derive(Default)]
 struct Reader {
     table: Table,
-    /// The last title that can be the heading of the columns.
-    heading: Option<Title>,
-    /// The titles since then. They have numbers among their cells, and so may prove to be rows with long labels.
-    numbered_titles: Vec<Title>,
+    /// The lines of words so far. The last may be the heading of the columns, or prove to be rows with long labels.
+    titles: Vec<Title>,
     /// What each cell of a line holds; empty if all hold numbers.
     columns: Vec<Column>,
     /// The fault that the first label is if no second row shows it to be one.
@@ -154,10 +159,12 @@ impl Reader {
                 fields::trim(line).and_then(|line| self.add_line(number, &line)).map_err(at(number))?;
             }
         }
-        if let (0, [.., last]) = (self.table.rows, &self.numbered_titles[..]) {
-            let last = Cells::new(&last.text)?;
-            if last.delimiter.is_some() && self.numbered_titles.len() > 1 {
-                self.add_titles_as_rows(last.delimiter, last.numbers())?;
+        // If every row has a long label, all have passed for titles.
+        if let (0, [.., _, last]) = (self.table.rows, &self.titles[..]) {
+            let last = fields::join([last.text.as_str()].into_iter())?;
+            let cells = Cells::new(&last)?;
+            if cells.delimiter.is_some() && cells.numbers() > 0 {
+                self.add_titles_as_rows(&cells)?;
             }
         }
         if let Some(line) = self.blank {
@@ -214,36 +221,37 @@ impl Reader {
             return Ok(());
         }
         let cells = Cells::new(row)?;
-        let is_index_heading = cells.is_index_heading();
-        if is_index_heading || is_title(line) {
+        if cells.is_index_heading() || is_title(line) {
             self.blank = None;
-            let title = Title { line: number, text: fields::join([row].into_iter())? };
-            if is_index_heading || cells.numbers() == 0 {
-                self.heading = Some(title);
-                self.numbered_titles.clear();
-            } else {
-                memory::reserve(&mut self.numbered_titles, 1)?;
-                self.numbered_titles.push(title);
-            }
+            memory::reserve(&mut self.titles, 1)?;
+            self.titles.push(Title { line: number, text: fields::join([row].into_iter())? });
             return Ok(());
-        }
-        if cells.cells.iter().any(|cell| is_label(cell)) {
-            self.add_titles_as_rows(cells.delimiter, cells.numbers())?;
+        } else if cells.cells.iter().any(|cell| is_label(cell)) {
+            self.add_titles_as_rows(&cells)?;
         }
         drop(cells);
         self.add_row(number, row)
     }
 
-    /// Takes the last titles as rows, as far as they have this delimiter and this many numbers.
-    fn add_titles_as_rows(&mut self, delimiter: Option<char>, numbers: usize) -> Result<()> {
-        let titles = std::mem::take(&mut self.numbered_titles);
-        let is_row = |title: &&Title| {
-            Cells::new(&title.text).is_ok_and(|cells| cells.delimiter == delimiter && cells.numbers() == numbers)
+    /// Given a row with a label, takes those titles as rows that follow its heading, or else that look like it.
+    fn add_titles_as_rows(&mut self, row: &Cells<'_>) -> Result<()> {
+        let numbers = row.numbers();
+        let is_heading = |title: &Title| {
+            let fits = |cells: Cells<'_>| {
+                let has_names = cells.numbers() == 0 || cells.is_index_heading();
+                cells.delimiter == row.delimiter && cells.cells.len() == row.cells.len() && has_names
+            };
+            row.delimiter.is_some() && !title.may_be_sentence() && Cells::new(&title.text).is_ok_and(fits)
         };
-        let count = titles.iter().rev().take_while(is_row).count();
-        titles[titles.len() - count..]
-            .iter()
-            .try_for_each(|row| self.add_row(row.line, &row.text).map_err(at(row.line)))
+        let is_row = |title: &&Title| {
+            let fits = |cells: Cells<'_>| cells.delimiter == row.delimiter && cells.numbers() == numbers;
+            numbers > 0 && Cells::new(&title.text).is_ok_and(fits)
+        };
+        let first = match self.titles.iter().position(is_heading) {
+            Some(heading) => heading + 1,
+            None => self.titles.len() - self.titles.iter().rev().take_while(is_row).count(),
+        };
+        self.titles.split_off(first).iter().try_for_each(|row| self.add_row(row.line, &row.text).map_err(at(row.line)))
     }
 
     /// Learns from the first row, and from the heading, what each column holds.
@@ -252,14 +260,15 @@ impl Reader {
         self.table.has_commas = delimiter == Some(',');
         let kind = |cell: &&str| if is_label(cell) { Column::Labels } else { Column::Numbers };
         let mut columns = memory::collect(cells.iter().map(kind))?;
-        if let Some(title) = self.heading.take() {
+        if let Some(title) = std::mem::take(&mut self.titles).pop() {
             let heading = Cells::new(&title.text)?;
+            let is_words = heading.numbers() == 0 && !title.may_be_sentence();
+            self.commas_separate |= is_words && heading.delimiter == Some(',') && heading.cells.len() >= cells.len();
             if heading.cells.len() == cells.len() {
                 if heading.is_index_heading() {
                     columns[0] = Column::Index;
+                    self.commas_separate |= heading.delimiter == Some(',');
                 }
-                // A comma with a blank after it may belong to a sentence.
-                self.commas_separate |= heading.delimiter == Some(',') && !title.text.contains(", ");
                 for (name, _) in heading.cells.iter().zip(&columns).filter(|(_, column)| **column == Column::Numbers) {
                     memory::reserve(&mut self.table.headings, 1)?;
                     self.table.headings.push(fields::join([*name].into_iter())?);

@@ -17,6 +17,7 @@ pub fn check<V: Debug>(bytes: &[u8], read: fn(&[u8]) -> Result<Option<V>>, write
         Ok(None) => return,
         // The signature of another format is a matter of bytes, and not of text.
         Err(error) if error.message().starts_with("line 1: the file is ") => return,
+        Err(_) if bytes.starts_with(b"MATLAB 5.0 MAT") => return,
         Ok(Some(value)) => {
             let mut text = Vec::new();
             write(&mut text, value).expect("what was read is finite");

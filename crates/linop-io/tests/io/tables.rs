@@ -31,6 +31,7 @@ fn tables_and_triplets_give_the_same_matrix() {
         "1 1 12|1 2 13|1 3 100.5|2 2 -1|2 3 2",
         "1,1,-1|0,0,12|0,1,13|0,2,100.5|1,2,2",
         "1.0000e+00 1.0000e+00 12|1 2 13|% note|1 3 100.5|2 2 -1|2 3 2",
+        "value,col,row|12,1,1|13,2,1|100.5,3,1|-1,2,2|2,3,2",
         "row,col,value|2,3,2|1,1,6|1,1,6|1,2,13|1,3,100.5|2,2,-1",
     ] {
         assert_eq!(read(defaults(), text).unwrap(), expected, "{text}");
@@ -129,6 +130,8 @@ fn a_label_hides_no_fault() {
         ("1.5 kN|2 N", 1, "unit"),
         ("1.5,abc,2", 1, "not a number"),
         (",0|0,1.5|1,|2,3", 3, "cells"),
+        ("name,load|left,#DIV/0!|mid,2|top,3", 2, "not a number"),
+        ("name,load|left,|mid,2|top,3", 2, "not a number"),
         ("a,1|b,NA", 2, "not a number"),
     ] {
         assert_fault(VectorFile::from_reader(text.replace('|', "\n").as_bytes()).unwrap_err(), line, words);
