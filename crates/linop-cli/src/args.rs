@@ -184,7 +184,7 @@ pub struct Convert {
     #[command(flatten)]
     pub source: Source,
     /// The file to write: Matrix Market, unless its name ends in .npy or .npz; gzipped if it ends in .gz
-    #[arg(long, value_name = "FILE.mtx")]
+    #[arg(long, value_name = "FILE")]
     pub output: PathBuf,
 }
 

@@ -2,6 +2,7 @@
 
 use crate::fault::malformed;
 use crate::header::Header;
+use crate::limits::check_gap;
 use crate::record;
 use crate::text::{Text, split_line};
 use bytemuck::Pod;
@@ -148,6 +149,7 @@ impl<V: Scalar> Body<V> {
             });
             count = body.append(header, count, pieces)?;
             text.line = count + body.lines.skipped();
+            check_gap(count.checked_sub(1).map_or(header.line, |last| body.lines.of(last)), text.line)?;
         }
         if count < header.entries {
             let message =

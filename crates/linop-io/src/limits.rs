@@ -18,6 +18,18 @@ const FREE_BYTES: u64 = 256 << 20;
 /// The further bytes that each byte of a file pays for. Deflate reaches 1,000 only on data that repeats one value.
 const MAX_RATIO: u64 = 100;
 
+/// The most lines of text in a row that hold no value. They are slow to read, and compress to nearly nothing.
+const MAX_GAP: usize = 1 << 20;
+
+/// Fails if `line` is too far beyond the last line that had values, or 0 if none had.
+#[inline]
+pub(crate) fn check_gap(last: usize, line: usize) -> Result<()> {
+    if line - last <= MAX_GAP {
+        return Ok(());
+    }
+    Err(malformed(format!("more than the limit of {MAX_GAP} lines in a row hold no value")).with_line(line))
+}
+
 /// Fails if a matrix is too large, or has far more rows or columns than its entries pay for.
 pub(crate) fn check_size(rows: u64, cols: u64, entries: u64) -> Result<()> {
     if rows.max(cols) > MAX_DIMENSION {

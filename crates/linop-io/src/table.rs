@@ -3,6 +3,7 @@
 use crate::body::{Lines, is_beyond_single};
 use crate::cells::{Cells, is_label, is_number, is_title};
 use crate::fault::{malformed, quote};
+use crate::limits::check_gap;
 use crate::request::Layout;
 use crate::text::Text;
 use crate::{fields, header};
@@ -156,6 +157,10 @@ impl Reader {
         self.add_line(text.line, first).map_err(at(text.line))?;
         while let Some((number, line)) = text.next_line()? {
             if !self.add_plain_row(number, line).map_err(at(number))? {
+                let last = self.table.rows.checked_sub(1).map_or(0, |last| self.table.lines.of(last));
+                // Rows with long labels wait among the titles.
+                let last_title = self.titles.last().filter(|title| title.text.contains(|c: char| c.is_ascii_digit()));
+                check_gap(last_title.map_or(last, |title| title.line), number)?;
                 fields::trim(line).and_then(|line| self.add_line(number, &line)).map_err(at(number))?;
             }
         }

@@ -168,3 +168,12 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn endless_lines_without_values_are_refused() {
+    let banner = "%%MatrixMarket matrix array real general\n";
+    for start in ["", "1 2\n", banner, &format!("{banner}2 1\n5\n")] {
+        let error = MatrixFile::from_reader(start.as_bytes().chain(std::io::repeat(b'\n'))).unwrap_err();
+        assert!(error.message().contains("lines in a row"), "{error}");
+    }
+}
