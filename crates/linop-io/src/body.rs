@@ -2,6 +2,7 @@
 
 use crate::fault::malformed;
 use crate::header::Header;
+use crate::limits::check_gap;
 use crate::record;
 use crate::text::{Text, split_line};
 use bytemuck::Pod;
@@ -35,6 +36,13 @@ impl Lines {
     fn mark(&mut self, record: usize, total: usize) -> Result<()> {
         self.0.pop_if(|mark| mark.0 == record);
         memory::reserve(&mut self.0, 1).map(|()| self.0.push((record, total)))
+    }
+
+    /// Notes the line of the next record.
+    #[inline]
+    pub fn push(&mut self, record: usize, line: usize) -> Result<()> {
+        let total = line - record - 1;
+        if total == self.skipped() { Ok(()) } else { self.mark(record, total) }
     }
 
     pub fn of(&self, record: usize) -> usize {
@@ -141,6 +149,7 @@ impl<V: Scalar> Body<V> {
             });
             count = body.append(header, count, pieces)?;
             text.line = count + body.lines.skipped();
+            check_gap(count.checked_sub(1).map_or(header.line, |last| body.lines.of(last)), text.line)?;
         }
         if count < header.entries {
             let message =

@@ -106,7 +106,7 @@ fn input_that_is_no_matrix_is_refused_at_once() {
     assert!(refusal(&mut &b""[..]).to_string().contains("empty"));
     assert_fault(refusal(&mut std::io::repeat(0)), 1, "binary");
     assert_fault(refusal(&mut b"%\n".chain(std::io::repeat(b'1'))), 2, "longer");
-    assert_fault(refusal(&mut &b"PK\x03\x04"[..]), 1, "zip");
+    assert_fault(refusal(&mut &b"\xfd7zXZ"[..]), 1, "xz");
     let packed = gzip(format!("%%MatrixMarket matrix array real general\n999 1\n{}", "1\n".repeat(999)).as_bytes());
     assert!(refusal(&mut &packed[..packed.len() - 4]).to_string().contains("cut short"));
 }
@@ -166,5 +166,14 @@ proptest! {
             Ok(file) => prop_assert!(file.into_sparse::<f64>().unwrap().values().iter().all(|value| value.is_finite())),
             Err(error) => prop_assert!(error.line().is_some()),
         }
+    }
+}
+
+#[test]
+fn endless_lines_without_values_are_refused() {
+    let banner = "%%MatrixMarket matrix array real general\n";
+    for start in ["", "1 2\n", banner, &format!("{banner}2 1\n5\n")] {
+        let error = MatrixFile::from_reader(start.as_bytes().chain(std::io::repeat(b'\n'))).unwrap_err();
+        assert!(error.message().contains("lines in a row"), "{error}");
     }
 }
