@@ -7,9 +7,6 @@ struct Args { first_group: u32, rows: u32, columns: u32 }
 
 @compute @workgroup_size(GROUP)
 fn custom(place: Place) {
-    // A binding that is not mentioned would be left out of the layout.
-    _ = x[0];
-    linop_mention_data();
     let i = thread_of(place);
     if i < args.rows { linop_output[i] = row(i); }
 }

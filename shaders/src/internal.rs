@@ -4,6 +4,10 @@ use crate::Kernel;
 
 /// The invocations in a workgroup, for every kernel.
 pub const GROUP: usize = 256;
+/// The most storage buffers that a kernel binds.
+pub const STORAGE_BUFFERS: usize = 7;
+/// The most workgroup memory that a kernel takes, in bytes.
+pub const WORKGROUP_BYTES: usize = 11 << 10;
 
 const SUM: &str = include_str!("sum.wgsl");
 const VECTOR: &str = include_str!("vector.wgsl");
@@ -20,7 +24,7 @@ const PIVOTING: &str = include_str!("pivoting.wgsl");
 const OPEN: &str = "const CYCLIC = false;\n";
 const CYCLIC: &str = "const CYCLIC = true;\n";
 
-/// y = A x by the user's code, which defines `row` and `linop_mention_data`.
+/// y = A x by the user's code, which defines `row`.
 pub static CUSTOM: Kernel = Kernel { name: "CUSTOM", entry: "custom", parts: &[include_str!("custom.wgsl")] };
 
 macro_rules! kernels {
@@ -36,6 +40,7 @@ macro_rules! kernels {
 }
 
 kernels! {
+    STAMP = "stamp" in [include_str!("stamp.wgsl")], "The proof that a submission ran to its end.";
     FILL = "fill" in [VECTOR], "y = α.";
     COPY = "copy" in [VECTOR], "y = x.";
     SCALE = "scale" in [VECTOR], "y = αy.";

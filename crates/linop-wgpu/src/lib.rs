@@ -1,4 +1,4 @@
-//! linop on any GPU that [wgpu] can drive: Vulkan, Metal, DX12 or OpenGL.
+//! linop on a GPU, through the native back ends of [wgpu]: Vulkan, Metal, DX12 and OpenGL.
 //!
 //! | To | Use |
 //! |---|---|
@@ -53,8 +53,17 @@ pub use tridiagonal::Tridiagonal;
 pub use vector::{Real, Vector};
 pub use wgpu;
 
+use linop_core::Result;
+use std::sync::OnceLock;
+
+/// The value of a cell, which is made on first use.
+fn cached<V>(cell: &OnceLock<V>, make: impl FnOnce() -> Result<V>) -> Result<&V> {
+    cell.get().map_or_else(|| make().map(|value| cell.get_or_init(|| value)), Ok)
+}
+
 /// What the crate's own tests share with it. Not for users: anything here may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::context::edit_shaders;
     pub use crate::self_test::{batches, operators, vectors};
 }

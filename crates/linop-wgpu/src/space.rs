@@ -48,18 +48,29 @@ impl<T: Real> Gpu<T> {
     }
 
     /// A launch whose first argument is the dimension, with each vector at its binding.
-    fn over(&self, kernel: &Kernel, read: &[(u32, &Vector<T>)], written: &[(u32, &Vector<T>)]) -> Result<Launch<'_>> {
+    fn over(
+        &self,
+        kernel: &'static Kernel,
+        read: &[(u32, &Vector<T>)],
+        written: &[(u32, &Vector<T>)],
+    ) -> Result<Launch<'_>> {
         read.iter().chain(written).try_for_each(|(_, x)| self.check(x))?;
         let launch = self.context.launch::<T>(kernel).words([self.dim]);
         let launch = read.iter().fold(launch, |launch, &(binding, x)| launch.read(binding, x));
         Ok(written.iter().fold(launch, |launch, &(binding, y)| launch.write(binding, y)))
     }
 
-    fn each(&self, kernel: &Kernel, factors: [T; 2], read: &[(u32, &Vector<T>)], written: &[(u32, &Vector<T>)]) {
+    fn each(
+        &self,
+        kernel: &'static Kernel,
+        factors: [T; 2],
+        read: &[(u32, &Vector<T>)],
+        written: &[(u32, &Vector<T>)],
+    ) {
         self.context.keep(self.over(kernel, read, written).and_then(|launch| launch.reals(factors).threads(self.dim)));
     }
 
-    fn sum(&self, kind: Sums, kernel: &Kernel, alpha: T, vectors: [&[(u32, &Vector<T>)]; 2]) -> Partial<T> {
+    fn sum(&self, kind: Sums, kernel: &'static Kernel, alpha: T, vectors: [&[(u32, &Vector<T>)]; 2]) -> Partial<T> {
         Partial::new(&self.context, kind, self.dim, |threads| {
             Ok(self.over(kernel, vectors[0], vectors[1])?.words([threads]).reals([alpha]))
         })

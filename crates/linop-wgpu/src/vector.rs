@@ -1,7 +1,7 @@
 //! Arrays of numbers on a device.
 
 use crate::Context;
-use crate::context::Span;
+use crate::context::{Buffer, Span};
 use linop_core::internal::{check_len, memory};
 use linop_core::{Error, Reason, Result, Scalar};
 use std::marker::PhantomData;
@@ -50,7 +50,7 @@ pub(crate) fn check_precision<T: Real>(context: &Context) -> Result<()> {
 #[derive(Debug)]
 pub struct Vector<T> {
     pub(crate) context: Context,
-    pub(crate) buffer: wgpu::Buffer,
+    pub(crate) buffer: Buffer,
     len: usize,
     scalar: PhantomData<T>,
 }
@@ -73,10 +73,11 @@ impl<T: Real> Vector<T> {
             let message = format!("a buffer of {} bytes cannot hold {} elements", buffer.size(), len.max(1));
             return Err(Error::new(Reason::WrongSize, message));
         }
+        let buffer = Buffer::new(context, buffer);
         Self::make(context, len, || context.check_bindable(&buffer).map(|()| buffer))
     }
 
-    fn make(context: &Context, len: usize, buffer: impl FnOnce() -> Result<wgpu::Buffer>) -> Result<Self> {
+    fn make(context: &Context, len: usize, buffer: impl FnOnce() -> Result<Buffer>) -> Result<Self> {
         check_precision::<T>(context)?;
         Ok(Self { context: context.clone(), buffer: buffer()?, len, scalar: PhantomData })
     }
@@ -93,7 +94,7 @@ impl<T: Real> Vector<T> {
 
     /// The buffer, for the caller's own passes. This submits the recorded work, so that they come after it.
     pub fn buffer(&self) -> Result<&wgpu::Buffer> {
-        self.context.flush().map(|()| &self.buffer)
+        self.context.flush().map(|()| &*self.buffer)
     }
 
     /// Overwrites all elements.

@@ -1,7 +1,7 @@
 //! The launches of the tridiagonal kernels, with their scratch and statuses.
 
 use super::piece::Piece;
-use crate::context::Span;
+use crate::context::{Buffer, Span};
 use crate::{Context, Layout, Real, Status, Statuses};
 use linop_core::internal::memory;
 use linop_core::{Error, Reason, Result};
@@ -18,19 +18,19 @@ const SOLVED: u32 = 1;
 const NOT_FINITE: u32 = u32::MAX;
 
 /// The lower band, the diagonal, the upper band and x.
-pub(super) type Arrays<'a> = [&'a wgpu::Buffer; 4];
+pub(super) type Arrays<'a> = [&'a Buffer; 4];
 
 #[derive(Debug)]
 pub(super) struct Engine<T> {
     pub(super) context: Context,
     /// The whole batch.
     pub(super) whole: Piece,
-    codes: wgpu::Buffer,
+    codes: Buffer,
     statuses: Vec<Status>,
     /// Whether the latest launches pivoted, if there have been any.
     pub(super) pivoted: Option<bool>,
     /// The kernels' own scratch, and then five arrays for each coarser level.
-    scratch: Vec<Option<wgpu::Buffer>>,
+    scratch: Vec<Option<Buffer>>,
     scalar: PhantomData<T>,
 }
 
@@ -53,7 +53,7 @@ impl<T: Real> Engine<T> {
     }
 
     /// Scratch array number k, with at least `len` elements.
-    fn scratch(&mut self, k: usize, len: usize) -> Result<wgpu::Buffer> {
+    fn scratch(&mut self, k: usize, len: usize) -> Result<Buffer> {
         self.scratch.resize(self.scratch.len().max(k + 1), None);
         match &self.scratch[k] {
             Some(buffer) if buffer.size() >= (len * size_of::<T>()) as u64 => Ok(buffer.clone()),
@@ -73,7 +73,7 @@ impl<T: Real> Engine<T> {
     }
 
     /// Runs a kernel that touches only the statuses.
-    fn mark(&self, kernel: &Kernel) -> Result<()> {
+    fn mark(&self, kernel: &'static Kernel) -> Result<()> {
         self.whole.launch::<T>(&self.context, kernel, [0; 2]).write(5, &self.codes).threads(self.whole.systems)
     }
 
@@ -88,15 +88,20 @@ impl<T: Real> Engine<T> {
         self.each(planes * n, |this, piece| {
             let scratch = this.scratch(0, planes * n * piece.systems)?;
             let launch = piece.bind::<T>(piece.launch::<T>(&this.context, kernel, [0; 2]), arrays);
-            launch.write(5, &this.codes).write(6, &scratch).threads(piece.systems)
+            launch.write(5, &this.codes).write(6, &scratch).serial(2 * n).threads(piece.systems)
         })
     }
 
-    pub(super) fn substitute(&mut self, factors: &wgpu::Buffer, x: &wgpu::Buffer) -> Result<()> {
+    pub(super) fn substitute(&mut self, factors: &Buffer, x: &Buffer) -> Result<()> {
         self.pivoted = Some(false);
         self.each(0, |this, piece| {
             let launch = piece.launch::<T>(&this.context, &kernels::SUBSTITUTE, [0; 2]);
-            launch.write(4, piece.of::<T>(x)).write(5, &this.codes).read(7, factors).threads(piece.systems)
+            launch
+                .write(4, piece.of::<T>(x))
+                .write(5, &this.codes)
+                .read(7, factors)
+                .serial(2 * piece.layout.unknowns())
+                .threads(piece.systems)
         })
     }
 
@@ -146,7 +151,7 @@ impl<T: Real> Engine<T> {
             let scratch = this.scratch(0, per_system * piece.systems)?;
             let launch = |kernel, first: usize| {
                 let launch = piece.launch::<T>(&this.context, kernel, [first, n.min(first + PIVOT_ROWS)]);
-                launch.write(5, &this.codes).write(6, &scratch)
+                launch.write(5, &this.codes).write(6, &scratch).serial(n.min(PIVOT_ROWS))
             };
             let starts = (0..n).step_by(PIVOT_ROWS);
             starts.clone().try_for_each(|k| piece.bind::<T>(launch(eliminate, k), arrays).threads(piece.systems))?;

@@ -6,6 +6,7 @@ mod shared;
 
 pub use shared::SharedBatch;
 
+use crate::context::Buffer;
 use crate::{Context, Layout, Real, Statuses, Vector};
 use engine::{Arrays, Engine, LONGEST_SWEEP};
 use linop_core::Result;
@@ -52,7 +53,7 @@ fn suits_threads(layout: Layout) -> bool {
 
 impl<T: Real> Engine<T> {
     /// The buffer of an array that has the batch's layout.
-    fn array<'a>(&self, what: &str, array: &'a Vector<T>) -> Result<&'a wgpu::Buffer> {
+    fn array<'a>(&self, what: &str, array: &'a Vector<T>) -> Result<&'a Buffer> {
         array.check_context(what, &self.context)?;
         self.whole.layout.check(what, array.len()).map(|()| &array.buffer)
     }

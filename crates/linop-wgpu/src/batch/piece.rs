@@ -1,6 +1,6 @@
 //! Splitting a batch into runs of systems that one binding can hold.
 
-use crate::context::{Launch, Span};
+use crate::context::{Buffer, Launch, Span};
 use crate::{Context, Layout, Real};
 use linop_core::Result;
 use linop_shaders::Kernel;
@@ -49,7 +49,12 @@ impl Piece {
     }
 
     /// A launch with the arguments of batch.wgsl.
-    pub(super) fn launch<'a, T: Real>(&self, context: &'a Context, kernel: &Kernel, own: [usize; 2]) -> Launch<'a> {
+    pub(super) fn launch<'a, T: Real>(
+        &self,
+        context: &'a Context,
+        kernel: &'static Kernel,
+        own: [usize; 2],
+    ) -> Launch<'a> {
         let layout = self.layout;
         context
             .launch::<T>(kernel)
@@ -59,16 +64,12 @@ impl Piece {
     }
 
     /// This piece's part of x.
-    pub(super) fn of<T>(&self, x: &wgpu::Buffer) -> Span {
+    pub(super) fn of<T>(&self, x: &Buffer) -> Span {
         Span::of::<T>(x, self.window.clone())
     }
 
     /// Binds this piece's part of the three bands and x.
-    pub(super) fn bind<'a, T>(
-        &self,
-        launch: Launch<'a>,
-        [lower, diagonal, upper, x]: [&wgpu::Buffer; 4],
-    ) -> Launch<'a> {
+    pub(super) fn bind<'a, T>(&self, launch: Launch<'a>, [lower, diagonal, upper, x]: [&Buffer; 4]) -> Launch<'a> {
         let band =
             |band| if self.one_matrix { Span::of::<T>(band, 0..self.layout.unknowns()) } else { self.of::<T>(band) };
         // The bands are only read, so they may be one buffer.

@@ -2,6 +2,7 @@
 
 use super::engine::Engine;
 use super::{Algorithm, suits_threads};
+use crate::context::Buffer;
 use crate::{Context, Layout, Real, Statuses, Vector};
 use linop_core::Result;
 use linop_core::internal::{check_finite, check_len, memory};
@@ -30,9 +31,9 @@ use linop_core::internal::{check_finite, check_len, memory};
 #[derive(Debug)]
 pub struct SharedBatch<T = f32> {
     engine: Engine<T>,
-    bands: [wgpu::Buffer; 3],
+    bands: [Buffer; 3],
     /// Those of substitute.wgsl, if the layout suits that kernel and the matrix needs no pivoting.
-    factors: Option<wgpu::Buffer>,
+    factors: Option<Buffer>,
     algorithm: Algorithm,
 }
 

@@ -1,35 +1,61 @@
 //! Compiling a kernel, and giving it its arguments.
 
-use super::stream::{ARGUMENT_BYTES, Dispatch};
+use super::binding::{self, Access};
+use super::stream::{ARGUMENT_BYTES, Dispatch, SUBMISSION_BYTES};
 use super::{Context, Span, lock};
 use crate::Real;
 use linop_core::{Error, Reason, Result};
 use linop_shaders::Kernel;
 use linop_shaders::internal::GROUP;
 
+/// The bytes that a slow device could move while a thread waits once for memory: a microsecond at 16 GB/s.
+const BYTES_PER_WAIT: u64 = 16 << 10;
+
+/// A compiled kernel.
+#[derive(Clone, Debug)]
+pub(crate) struct Pipeline {
+    pub(super) id: u64,
+    pub(super) raw: wgpu::ComputePipeline,
+    pub(super) layout: wgpu::BindGroupLayout,
+}
+
 impl Context {
-    pub(super) fn pipeline<T: Real>(&self, kernel: &Kernel) -> Result<wgpu::ComputePipeline> {
-        let (key, mut pipelines) = ((kernel.name(), size_of::<T>()), lock(&self.0.pipelines));
+    /// One of linop's kernels, which is compiled on first use.
+    pub(super) fn pipeline(
+        &self,
+        kernel: &Kernel,
+        is_double: bool,
+        arrays: impl Iterator<Item = Access>,
+    ) -> Result<Pipeline> {
+        let key = (kernel.name(), is_double);
+        let mut pipelines = lock(&self.0.pipelines);
         if let Some(pipeline) = pipelines.get(&key) {
             return Ok(pipeline.clone());
         }
-        let pipeline = self.compile::<T>(kernel, "")?;
+        let pipeline = self.compile(kernel, is_double, "", &arrays.collect::<Vec<_>>())?;
         pipelines.insert(key, pipeline.clone());
         Ok(pipeline)
     }
 
     /// Compiles a kernel together with more code.
-    pub(crate) fn compile<T: Real>(&self, kernel: &Kernel, code: &str) -> Result<wgpu::ComputePipeline> {
+    pub(crate) fn compile(&self, kernel: &Kernel, is_double: bool, code: &str, arrays: &[Access]) -> Result<Pipeline> {
         lock(&self.0.counts).pipelines += 1;
-        let (label, source) =
-            (Some(kernel.name()), wgpu::ShaderSource::Wgsl(kernel.source_with(code, T::DOUBLE).into()));
-        let (what, mut diagnostics) = (format!("compiling the {} kernel", kernel.entry()), Vec::new());
+        let label = Some(kernel.name());
+        let mut source = kernel.source_with(code, is_double);
+        if let Some(edit) = self.0.shader_edit.get() {
+            source = edit(source);
+        }
+        let what = format!("compiling the {} kernel", kernel.entry());
+        let mut diagnostics = Vec::new();
         let pipeline = self.guarded(&what, |device| {
+            let source = wgpu::ShaderSource::Wgsl(source.into());
             let module = &device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source });
             diagnostics = pollster::block_on(module.get_compilation_info()).messages;
-            device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            let layout = binding::layout(device, arrays);
+            let groups = wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[Some(&layout)], ..Default::default() };
+            let raw = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label,
-                layout: None,
+                layout: Some(&device.create_pipeline_layout(&groups)),
                 module,
                 entry_point: Some(kernel.entry()),
                 // Each of linop's kernels writes its workgroup memory before it reads it.
@@ -38,7 +64,8 @@ impl Context {
                     ..Default::default()
                 },
                 cache: None,
-            })
+            });
+            Pipeline { id: binding::new_id(), raw, layout }
         });
         // wgpu's own error leaves out what the compiler said.
         let said = diagnostics.iter().find(|said| said.message_type == wgpu::CompilationMessageType::Error);
@@ -49,25 +76,38 @@ impl Context {
         })
     }
 
-    pub(crate) fn launch<T: Real>(&self, kernel: &Kernel) -> Launch<'_> {
-        Launch::new(self, self.pipeline::<T>(kernel))
+    pub(crate) fn launch<T: Real>(&self, kernel: &'static Kernel) -> Launch<'_> {
+        Launch::new(self, Program::Kernel { kernel, is_double: T::DOUBLE })
     }
+
+    pub(crate) fn launch_compiled(&self, pipeline: &Pipeline) -> Launch<'_> {
+        Launch::new(self, Program::Compiled(pipeline.clone()))
+    }
+}
+
+enum Program {
+    /// Its layout is taken from the arrays of its first launch.
+    Kernel {
+        kernel: &'static Kernel,
+        is_double: bool,
+    },
+    Compiled(Pipeline),
 }
 
 /// A call of a kernel. The arguments are given in the order of its `Args`, after `first_group`.
 #[must_use]
 pub(crate) struct Launch<'a> {
     context: &'a Context,
-    pipeline: Result<wgpu::ComputePipeline>,
+    program: Program,
     arguments: [u8; ARGUMENT_BYTES],
     used: usize,
-    bindings: Vec<(u32, Span)>,
-    written: Vec<usize>,
+    arrays: Vec<(Access, Span)>,
+    serial_steps: usize,
 }
 
 impl<'a> Launch<'a> {
-    pub(crate) fn new(context: &'a Context, pipeline: Result<wgpu::ComputePipeline>) -> Self {
-        Self { context, pipeline, arguments: [0; ARGUMENT_BYTES], used: 4, bindings: Vec::new(), written: Vec::new() }
+    fn new(context: &'a Context, program: Program) -> Self {
+        Self { context, program, arguments: [0; ARGUMENT_BYTES], used: 4, arrays: Vec::new(), serial_steps: 0 }
     }
 
     fn push(mut self, bytes: &[u8]) -> Self {
@@ -86,14 +126,21 @@ impl<'a> Launch<'a> {
         reals.iter().fold(self, |launch, real| launch.push(bytemuck::bytes_of(real)))
     }
 
+    /// An array that the kernel declares `read`.
     pub(crate) fn read(mut self, binding: u32, span: impl Into<Span>) -> Self {
-        self.bindings.push((binding, span.into()));
+        self.arrays.push((Access::read(binding), span.into()));
         self
     }
 
+    /// An array that the kernel declares `read_write`.
     pub(crate) fn write(mut self, binding: u32, span: impl Into<Span>) -> Self {
-        self.written.push(self.bindings.len());
-        self.read(binding, span)
+        self.arrays.push((Access::write(binding), span.into()));
+        self
+    }
+
+    /// Says that a thread waits for memory this many times in a row, which takes time however few bytes move.
+    pub(crate) fn serial(self, steps: usize) -> Self {
+        Self { serial_steps: steps, ..self }
     }
 
     /// Records enough workgroups for this many threads.
@@ -101,27 +148,44 @@ impl<'a> Launch<'a> {
         self.groups(threads.div_ceil(GROUP))
     }
 
-    /// Records this many workgroups, in as many dispatches as the device needs.
+    /// Records this many workgroups, in as many dispatches as the device's limit and its watchdog need.
     pub(crate) fn groups(mut self, groups: usize) -> Result<()> {
-        let (pipeline, bindings) = (self.pipeline?, self.bindings);
-        let uses = |k: usize| bindings.iter().filter(|other| other.1.buffer == bindings[k].1.buffer).count();
-        if self.written.iter().any(|&k| uses(k) > 1) {
+        self.check_aliasing()?;
+        if groups == 0 {
+            return Ok(());
+        }
+        let context = self.context;
+        let pipeline = match self.program {
+            Program::Compiled(pipeline) => pipeline,
+            Program::Kernel { kernel, is_double } => {
+                context.pipeline(kernel, is_double, self.arrays.iter().map(|&(access, _)| access))?
+            }
+        };
+        let bind_group = context.bind_group(&pipeline, &self.arrays)?;
+
+        let bytes: u64 = self.arrays.iter().map(|(_, span)| span.size).sum();
+        let parts = bytes.div_ceil(SUBMISSION_BYTES).max(1) as usize;
+        let most = groups.div_ceil(parts).min(context.0.limits.max_compute_workgroups_per_dimension as usize);
+        for first in (0..groups).step_by(most) {
+            let count = most.min(groups - first);
+            let dispatch = Dispatch {
+                pipeline: pipeline.raw.clone(),
+                bind_group: bind_group.clone(),
+                groups: count as u32,
+                bytes: (bytes * count as u64 / groups as u64).max(self.serial_steps as u64 * BYTES_PER_WAIT),
+            };
+            self.arguments[..4].copy_from_slice(&(first as u32).to_ne_bytes());
+            context.record(dispatch, &self.arguments)?;
+        }
+        Ok(())
+    }
+
+    fn check_aliasing(&self) -> Result<()> {
+        let uses = |buffer: &wgpu::Buffer| self.arrays.iter().filter(|(_, span)| *span.buffer == *buffer).count();
+        if self.arrays.iter().any(|(access, span)| access.is_written && uses(&span.buffer) > 1) {
             return Err(Error::new(Reason::InvalidInput, "one buffer is both the input and the output of a kernel")
                 .with_advice("give each vector its own buffer"));
         }
-        let most = self.context.0.limits.max_compute_workgroups_per_dimension as usize;
-        (0..groups).step_by(most).try_for_each(|first| {
-            self.arguments[..4].copy_from_slice(&(first as u32).to_ne_bytes());
-            let groups = most.min(groups - first) as u32;
-            self.context
-                .record(Dispatch { pipeline: pipeline.clone(), bindings: bindings.clone(), groups }, &self.arguments)
-        })
-    }
-
-    /// Fails if the bindings are not those that the kernel declares. Records nothing.
-    pub(crate) fn rehearse(self) -> Result<()> {
-        let arguments = self.context.buffer(ARGUMENT_BYTES as u64, wgpu::BufferUsages::UNIFORM)?;
-        let dispatch = Dispatch { pipeline: self.pipeline?, bindings: self.bindings, groups: 0 };
-        self.context.guarded("binding the kernel", |device| drop(dispatch.bind(device, &arguments, 0)))
+        Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! Buffers, within the device's limits.
 
-use super::{Context, lock};
+use super::{Access, Buffer, Context, Span, lock};
 use bytemuck::Pod;
 use linop_core::{Error, Reason, Result};
 use wgpu::BufferUsages;
@@ -12,28 +12,6 @@ const LARGEST_BINDING: u64 = 1 << 31;
 const SMALLEST_BUFFER: u64 = 64;
 /// Uploads go in pieces of this size, which bounds the driver's staging memory.
 const UPLOAD: usize = 32 << 20;
-
-/// A part of a buffer, in bytes.
-#[derive(Clone, Debug)]
-pub(crate) struct Span {
-    pub(crate) buffer: wgpu::Buffer,
-    pub(crate) offset: u64,
-    pub(crate) size: u64,
-}
-
-impl Span {
-    /// The elements `at` of an array of `E`.
-    pub(crate) fn of<E>(buffer: &wgpu::Buffer, at: std::ops::Range<usize>) -> Self {
-        let size = size_of::<E>() as u64;
-        Self { buffer: buffer.clone(), offset: at.start as u64 * size, size: at.len().max(1) as u64 * size }
-    }
-}
-
-impl From<&wgpu::Buffer> for Span {
-    fn from(buffer: &wgpu::Buffer) -> Self {
-        Self { buffer: buffer.clone(), offset: 0, size: buffer.size() }
-    }
-}
 
 fn too_large(what: &str, bytes: u128, name: &str, limit: u64) -> Error {
     Error::new(Reason::OutOfMemory, format!("{what} needs {bytes} bytes, and the device's {name} allows {limit}"))
@@ -64,15 +42,16 @@ impl Context {
         (self.0.limits.min_storage_buffer_offset_alignment as usize / size_of::<E>()).max(1)
     }
 
-    pub(super) fn buffer(&self, size: u64, usage: BufferUsages) -> Result<wgpu::Buffer> {
+    pub(super) fn buffer(&self, size: u64, usage: BufferUsages) -> Result<Buffer> {
         self.health()?;
         lock(&self.0.counts).buffers += 1;
         let descriptor = wgpu::BufferDescriptor { label: Some("linop"), size, usage, mapped_at_creation: false };
-        self.guarded("allocating a buffer", |device| device.create_buffer(&descriptor))
+        let buffer = self.guarded("allocating a buffer", |device| device.create_buffer(&descriptor))?;
+        Ok(Buffer::new(self, buffer))
     }
 
     /// An array of zeros.
-    pub(crate) fn zeros<E>(&self, len: usize) -> Result<wgpu::Buffer> {
+    pub(crate) fn zeros<E>(&self, len: usize) -> Result<Buffer> {
         let limit = self.0.limits.max_buffer_size;
         if bytes::<E>(len) > limit.into() {
             return Err(too_large(&format!("an array of {len} elements"), bytes::<E>(len), "max_buffer_size", limit));
@@ -82,17 +61,17 @@ impl Context {
     }
 
     /// An array with these elements.
-    pub(crate) fn upload<E: Pod>(&self, elements: &[E]) -> Result<wgpu::Buffer> {
+    pub(crate) fn upload<E: Pod>(&self, elements: &[E]) -> Result<Buffer> {
         let buffer = self.zeros::<E>(elements.len())?;
         self.send(&buffer, elements).map(|()| buffer)
     }
 
     /// Overwrites the start of an array, after the work that is already recorded.
-    pub(crate) fn write<E: Pod>(&self, buffer: &wgpu::Buffer, elements: &[E]) -> Result<()> {
+    pub(crate) fn write<E: Pod>(&self, buffer: &Buffer, elements: &[E]) -> Result<()> {
         self.flush().and_then(|()| self.send(buffer, elements))
     }
 
-    fn send<E: Pod>(&self, buffer: &wgpu::Buffer, elements: &[E]) -> Result<()> {
+    fn send<E: Pod>(&self, buffer: &Buffer, elements: &[E]) -> Result<()> {
         bytemuck::cast_slice(elements).chunks(UPLOAD).enumerate().try_for_each(|(k, piece)| {
             self.guarded("an upload", |_| self.0.queue.write_buffer(buffer, (k * UPLOAD) as u64, piece))?;
             if piece.len() == UPLOAD { self.finish() } else { Ok(()) }
@@ -100,12 +79,9 @@ impl Context {
     }
 
     /// Fails unless the device can bind this buffer, which it cannot if another device made it.
-    pub(crate) fn check_bindable(&self, buffer: &wgpu::Buffer) -> Result<()> {
+    pub(crate) fn check_bindable(&self, buffer: &Buffer) -> Result<()> {
         let probe = |device: &wgpu::Device| {
-            let ty = wgpu::BufferBindingType::Storage { read_only: false };
-            let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
-            let entries =
-                &[wgpu::BindGroupLayoutEntry { binding: 0, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }];
+            let entries = &[Access::write(0).layout_entry()];
             let layout = &device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries });
             let span = Span::of::<u32>(buffer, 0..1);
             device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries: &[span.entry(0)] })
@@ -114,13 +90,16 @@ impl Context {
     }
 
     /// A buffer for the partial sums of one reduction, of `bytes` bytes if it must be made.
-    pub(crate) fn take_sums(&self, bytes: usize) -> Result<wgpu::Buffer> {
+    pub(crate) fn take_sums(&self, bytes: usize) -> Result<Buffer> {
         let spare = lock(&self.0.spare_sums).pop();
         spare.map_or_else(|| self.zeros::<u8>(bytes), Ok)
     }
 
-    pub(crate) fn return_sums(&self, buffer: wgpu::Buffer) {
-        lock(&self.0.spare_sums).push(buffer);
+    pub(crate) fn return_sums(&self, buffer: Buffer) {
+        // The oldest is taken first, so that each step of a method meets the bind groups of the one before.
+        let mut spare = lock(&self.0.spare_sums);
+        let place = spare.partition_point(|other| other.id() > buffer.id());
+        spare.insert(place, buffer);
     }
 }
 

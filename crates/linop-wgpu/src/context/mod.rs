@@ -1,19 +1,23 @@
 //! A device, its queue, and what is cached for them.
 
 mod adapter;
+mod binding;
 mod launch;
 mod memory;
 mod stream;
 
 pub use adapter::{Adapter, adapters};
-pub(crate) use launch::Launch;
-pub(crate) use memory::Span;
+pub(crate) use binding::{Access, Buffer, Span};
+pub(crate) use launch::{Launch, Pipeline};
 
+use binding::BindGroups;
 use linop_core::{Error, Reason, Result};
+use linop_shaders::internal::{AXPY_NORM, GROUP, STORAGE_BUFFERS, WORKGROUP_BYTES};
 use std::collections::HashMap;
 use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use stream::Stream;
+use stream::{Fixtures, Stream};
 
 /// A device, with the pipelines and scratch buffers that linop keeps on it. A clone is another handle to the same.
 ///
@@ -41,10 +45,14 @@ struct Shared {
     /// The first failure of recorded work. Any vector may have been spoiled by it, so it is never cleared.
     failure: Arc<OnceLock<Error>>,
     has_f64: OnceLock<bool>,
-    /// By the kernel's name and the size of its scalar.
-    pipelines: Mutex<HashMap<(&'static str, usize), wgpu::ComputePipeline>>,
+    /// By the kernel's name and whether it is in double precision.
+    pipelines: Mutex<HashMap<(&'static str, bool), Pipeline>>,
+    /// What tests do to each kernel's source, to play a faulty compiler or to trace a kernel.
+    shader_edit: OnceLock<fn(String) -> String>,
+    bind_groups: Arc<BindGroups>,
+    fixtures: OnceLock<Fixtures>,
     /// Buffers for partial sums that are not in use.
-    spare_sums: Mutex<Vec<wgpu::Buffer>>,
+    spare_sums: Mutex<Vec<Buffer>>,
     stream: Mutex<Stream>,
     counts: Mutex<Counts>,
 }
@@ -70,6 +78,8 @@ pub struct Counts {
     pub buffers: usize,
     /// Pipelines compiled.
     pub pipelines: usize,
+    /// Bind groups created.
+    pub bind_groups: usize,
 }
 
 /// What these mutexes guard is valid between any two statements, so a panic elsewhere does not spoil it.
@@ -81,6 +91,29 @@ fn lost(cause: impl fmt::Display) -> Error {
     Error::new(Reason::Device, format!("the GPU device is lost ({cause})")).with_advice("make a new context")
 }
 
+/// Fails unless every kernel fits these limits.
+fn check_limits(limits: &wgpu::Limits) -> Result<()> {
+    for (name, value, needed) in [
+        ("max_compute_invocations_per_workgroup", limits.max_compute_invocations_per_workgroup, GROUP),
+        ("max_compute_workgroup_size_x", limits.max_compute_workgroup_size_x, GROUP),
+        ("max_compute_workgroups_per_dimension", limits.max_compute_workgroups_per_dimension, 1),
+        ("max_compute_workgroup_storage_size", limits.max_compute_workgroup_storage_size, WORKGROUP_BYTES),
+        ("max_storage_buffers_per_shader_stage", limits.max_storage_buffers_per_shader_stage, STORAGE_BUFFERS),
+        ("max_dynamic_uniform_buffers_per_pipeline_layout", limits.max_dynamic_uniform_buffers_per_pipeline_layout, 1),
+    ] {
+        if (value as usize) < needed {
+            let message = format!("the device's {name} is {value}, and the kernels need {needed}");
+            return Err(Error::new(Reason::Unsupported, message).with_advice("request higher limits"));
+        }
+    }
+    Ok(())
+}
+
+/// Makes the context pass each kernel's source through `edit`. It must be called before any kernel has run.
+pub fn edit_shaders(context: &Context, edit: fn(String) -> String) {
+    context.0.shader_edit.get_or_init(|| edit);
+}
+
 impl Context {
     /// Opens the first of [`adapters`]. There is no fall-back to linop's CPU code.
     pub fn new() -> Result<Self> {
@@ -88,28 +121,28 @@ impl Context {
     }
 
     /// Works on the caller's device, whose buffers can then be [vectors](crate::Vector::from_buffer). The device
-    /// keeps its own handlers for errors and loss.
+    /// keeps its own handlers for errors and loss. wgpu's default limits are enough, and its downlevel ones are not.
     pub fn from_device(device: wgpu::Device, queue: wgpu::Queue) -> Result<Self> {
         let limits = device.limits();
-        for (name, value, needed) in [
-            ("max_compute_invocations_per_workgroup", limits.max_compute_invocations_per_workgroup, 256),
-            ("max_compute_workgroup_size_x", limits.max_compute_workgroup_size_x, 256),
-            ("max_compute_workgroups_per_dimension", limits.max_compute_workgroups_per_dimension, 1),
-            ("max_storage_buffers_per_shader_stage", limits.max_storage_buffers_per_shader_stage, 4),
-        ] {
-            if value < needed {
-                let message = format!("the device's {name} is {value}, and the kernels need {needed}");
-                return Err(Error::new(Reason::Unsupported, message).with_advice("request higher limits"));
-            }
+        check_limits(&limits)?;
+        let info = device.adapter_info();
+        if info.backend == wgpu::Backend::BrowserWebGpu {
+            return Err(Error::new(
+                Reason::Unsupported,
+                "a solve waits for the device, which a browser does not allow",
+            ));
         }
         Ok(Self(Arc::new(Shared {
-            info: device.adapter_info(),
+            info,
             device,
             queue,
             limits,
             failure: Arc::default(),
             has_f64: OnceLock::new(),
             pipelines: Mutex::default(),
+            shader_edit: OnceLock::new(),
+            bind_groups: Arc::default(),
+            fixtures: OnceLock::new(),
             spare_sums: Mutex::default(),
             stream: Mutex::default(),
             counts: Mutex::default(),
@@ -139,8 +172,9 @@ impl Context {
     /// Whether the device has double precision, and its driver does compile a kernel that uses it.
     pub fn has_f64(&self) -> bool {
         *self.0.has_f64.get_or_init(|| {
+            let arrays = [Access::read(1), Access::write(3), Access::write(4)];
             self.0.device.features().contains(wgpu::Features::SHADER_F64)
-                && self.pipeline::<f64>(&linop_shaders::internal::AXPY_NORM).is_ok()
+                && self.pipeline(&AXPY_NORM, true, arrays.into_iter()).is_ok()
         })
     }
 
@@ -169,9 +203,15 @@ impl Context {
     fn guarded<V>(&self, what: &str, call: impl FnOnce(&wgpu::Device) -> V) -> Result<V> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
         let mut scopes = [Validation, Internal, OutOfMemory].map(|filter| self.0.device.push_error_scope(filter));
-        let value = call(&self.0.device);
+        // wgpu panics when it finds the device lost while it waits, and no error scope sees that.
+        let value = catch_unwind(AssertUnwindSafe(|| call(&self.0.device)));
         scopes.reverse();
         let errors = scopes.map(|scope| pollster::block_on(scope.pop()));
+        let value = value.map_err(|panic| {
+            let words = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+            let error = lost(format!("{what} failed: {}", words.unwrap_or("wgpu panicked").trim_end()));
+            self.0.failure.get_or_init(|| error).clone()
+        })?;
         let Some(error) = errors.into_iter().flatten().next() else { return Ok(value) };
         self.health()?;
         let reason = match error {

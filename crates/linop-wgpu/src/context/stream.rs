@@ -1,48 +1,63 @@
 //! Recording dispatches, submitting them together, and reading back.
+//!
+//! A watchdog kills a submission that runs long, and Metal then reports it as done. So a submission's work is bounded,
+//! and its last dispatch advances a serial number on the device, which every read-back compares with the host's.
 
+use super::binding::{Access, Buffer};
 use super::{Context, Span, lock, lost};
 use linop_core::Result;
-use std::num::NonZeroU64;
+use linop_shaders::internal::STAMP;
+use std::collections::VecDeque;
 use std::sync::mpsc;
 use wgpu::BufferUsages;
 
 /// The most that a kernel's `Args` may take.
 pub(super) const ARGUMENT_BYTES: usize = 128;
+/// The memory traffic of one submission: 50 ms on a slow integrated GPU. macOS may allow a few hundred.
+pub(super) const SUBMISSION_BYTES: u64 = 512 << 20;
 /// The dispatches of one submission: enough to spread its cost, and few enough to keep the device fed.
 const DISPATCHES: u64 = 1024;
-/// The bounds on the buffer through which data returns. The smaller holds the sums of a step of GMRES(30).
+/// The submissions that may be unfinished when the host goes on: one that runs, and two that wait.
+const IN_FLIGHT: usize = 3;
+/// The bounds on the data of one read-back. The smaller holds the sums of a step of GMRES(30).
 const STAGING: [u64; 2] = [256 << 10, 32 << 20];
+/// The bytes before that data, which begin with the serial number.
+const HEADER: u64 = 8;
 
 pub(super) struct Dispatch {
     pub(super) pipeline: wgpu::ComputePipeline,
-    pub(super) bindings: Vec<(u32, Span)>,
+    pub(super) bind_group: wgpu::BindGroup,
     pub(super) groups: u32,
+    /// An estimate of its memory traffic.
+    pub(super) bytes: u64,
 }
 
-/// The work that is not yet submitted.
+/// The buffers that every submission uses.
+pub(super) struct Fixtures {
+    /// One slot for each dispatch.
+    pub(super) arguments: Buffer,
+    /// The number of the latest submission that ran to its end, as did all before it.
+    serial: Buffer,
+}
+
+/// The work that is not yet submitted, or not yet known to be done.
 #[derive(Default)]
 pub(super) struct Stream {
     dispatches: Vec<Dispatch>,
-    /// One slot for each dispatch.
     arguments: Vec<u8>,
-    uniforms: Option<wgpu::Buffer>,
-    staging: Option<wgpu::Buffer>,
+    bytes: u64,
+    /// The number of the latest submission.
+    serial: u32,
+    in_flight: VecDeque<wgpu::SubmissionIndex>,
+    staging: Option<Buffer>,
 }
 
-impl Span {
-    pub(super) fn entry(&self, binding: u32) -> wgpu::BindGroupEntry<'_> {
-        let part = wgpu::BufferBinding { buffer: &self.buffer, offset: self.offset, size: NonZeroU64::new(self.size) };
-        wgpu::BindGroupEntry { binding, resource: wgpu::BindingResource::Buffer(part) }
-    }
-}
-
-impl Dispatch {
-    pub(super) fn bind(&self, device: &wgpu::Device, uniforms: &wgpu::Buffer, offset: u64) -> wgpu::BindGroup {
-        let arguments = Span { buffer: uniforms.clone(), offset, size: ARGUMENT_BYTES as u64 };
-        let arrays = self.bindings.iter().map(|(binding, span)| span.entry(*binding));
-        let entries: Vec<_> = arrays.chain([arguments.entry(0)]).collect();
-        let layout = &self.pipeline.get_bind_group_layout(0);
-        device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries: &entries })
+impl Stream {
+    fn push(&mut self, dispatch: Dispatch, arguments: &[u8], slot: u64) {
+        self.bytes += dispatch.bytes;
+        self.dispatches.push(dispatch);
+        self.arguments.extend_from_slice(arguments);
+        self.arguments.resize(self.dispatches.len() * slot as usize, 0);
     }
 }
 
@@ -52,22 +67,31 @@ impl Context {
         u64::from(self.0.limits.min_uniform_buffer_offset_alignment).max(ARGUMENT_BYTES as u64)
     }
 
+    /// The dispatches of a submission, with the one that ends it.
     fn slots(&self) -> u64 {
-        (self.0.limits.max_buffer_size / self.slot()).clamp(1, DISPATCHES)
+        (self.0.limits.max_buffer_size / self.slot()).clamp(2, DISPATCHES)
+    }
+
+    pub(super) fn fixtures(&self) -> Result<&Fixtures> {
+        crate::cached(&self.0.fixtures, || {
+            let arguments = self.buffer(self.slots() * self.slot(), BufferUsages::UNIFORM | BufferUsages::COPY_DST)?;
+            Ok(Fixtures { arguments, serial: self.zeros::<u32>(1)? })
+        })
     }
 
     pub(super) fn record(&self, dispatch: Dispatch, arguments: &[u8]) -> Result<()> {
         self.health()?;
         lock(&self.0.counts).dispatches += 1;
         let mut stream = lock(&self.0.stream);
-        stream.dispatches.push(dispatch);
-        stream.arguments.extend_from_slice(arguments);
-        let count = stream.dispatches.len() as u64;
-        stream.arguments.resize((count * self.slot()) as usize, 0);
-        if count < self.slots() { Ok(()) } else { self.submit(&mut stream, |_| ()) }
+        let is_full = stream.dispatches.len() as u64 + 1 == self.slots();
+        if is_full || (stream.bytes > 0 && stream.bytes + dispatch.bytes > SUBMISSION_BYTES) {
+            self.submit(&mut stream, |_| ())?;
+        }
+        stream.push(dispatch, arguments, self.slot());
+        Ok(())
     }
 
-    /// Submits the recorded work, and does not wait for it.
+    /// Submits the recorded work. It waits only if the device is several submissions behind.
     pub fn flush(&self) -> Result<()> {
         let mut stream = lock(&self.0.stream);
         if stream.dispatches.is_empty() { self.health() } else { self.submit(&mut stream, |_| ()) }
@@ -75,45 +99,69 @@ impl Context {
 
     /// Submits the recorded work, and waits until the device has done it.
     pub fn finish(&self) -> Result<()> {
-        self.submit(&mut lock(&self.0.stream), |_| ())?;
-        self.keep(self.wait());
-        self.health()
+        let mut stream = lock(&self.0.stream);
+        let staging = self.staging(&mut stream, 0)?;
+        self.read_piece(&mut stream, &staging, &mut [], |_| ())
     }
 
-    fn wait(&self) -> Result<()> {
-        let wait = wgpu::PollType::Wait { submission_index: None, timeout: None };
+    /// Waits until no more than this many submissions are unfinished.
+    fn wait(&self, stream: &mut Stream, unfinished: usize) -> Result<()> {
+        let excess = stream.in_flight.len().saturating_sub(unfinished);
+        let Some(index) = stream.in_flight.drain(..excess).next_back() else { return Ok(()) };
+        let wait = wgpu::PollType::Wait { submission_index: Some(index), timeout: None };
         self.guarded("waiting for the device", |device| device.poll(wait))?.map(drop).map_err(lost)
     }
 
     /// Submits the dispatches, followed by whatever `then` encodes.
     fn submit(&self, stream: &mut Stream, then: impl FnOnce(&mut wgpu::CommandEncoder)) -> Result<()> {
-        self.keep(self.health().and_then(|()| self.encode(stream, then)));
-        stream.dispatches.clear();
-        stream.arguments.clear();
+        self.keep(self.encode(stream, then).and_then(|commands| {
+            lock(&self.0.counts).submissions += 1;
+            let index = self.guarded("running the kernels", |_| self.0.queue.submit([commands]))?;
+            stream.in_flight.push_back(index.ok_or_else(|| lost("it refused a submission"))?);
+            self.wait(stream, IN_FLIGHT)
+        }));
         self.health()
     }
 
-    fn encode(&self, stream: &mut Stream, then: impl FnOnce(&mut wgpu::CommandEncoder)) -> Result<()> {
-        let usage = BufferUsages::UNIFORM | BufferUsages::COPY_DST;
-        let uniforms = match &mut stream.uniforms {
-            Some(uniforms) => uniforms,
-            none => none.insert(self.buffer(self.slots() * self.slot(), usage)?),
-        };
-        lock(&self.0.counts).submissions += 1;
-        let index = self.guarded("running the kernels", |device| {
-            self.0.queue.write_buffer(uniforms, 0, &stream.arguments);
+    /// Turns the dispatches into the commands of the next submission.
+    fn encode(&self, stream: &mut Stream, then: impl FnOnce(&mut wgpu::CommandEncoder)) -> Result<wgpu::CommandBuffer> {
+        self.health()?;
+        let fixtures = self.fixtures()?;
+        let serial = [(Access::write(1), Span::from(&fixtures.serial))];
+        let pipeline = self.pipeline(&STAMP, false, [serial[0].0].into_iter())?;
+        let bind_group = self.bind_group(&pipeline, &serial)?;
+        let stamp = Dispatch { pipeline: pipeline.raw, bind_group, groups: 1, bytes: 0 };
+        stream.serial = stream.serial.wrapping_add(1);
+        stream.push(stamp, bytemuck::bytes_of(&[0, stream.serial]), self.slot());
+
+        let commands = self.guarded("running the kernels", |device| {
+            self.0.queue.write_buffer(&fixtures.arguments, 0, &stream.arguments);
             let mut encoder = device.create_command_encoder(&Default::default());
             let mut pass = encoder.begin_compute_pass(&Default::default());
             for (k, dispatch) in stream.dispatches.iter().enumerate() {
                 pass.set_pipeline(&dispatch.pipeline);
-                pass.set_bind_group(0, &dispatch.bind(device, uniforms, k as u64 * self.slot()), &[]);
+                pass.set_bind_group(0, &dispatch.bind_group, &[k as u32 * self.slot() as u32]);
                 pass.dispatch_workgroups(dispatch.groups, 1, 1);
             }
             drop(pass);
             then(&mut encoder);
-            self.0.queue.submit([encoder.finish()])
-        })?;
-        index.map(drop).ok_or_else(|| lost("it refused a submission"))
+            encoder.finish()
+        });
+        stream.dispatches.clear();
+        stream.arguments.clear();
+        stream.bytes = 0;
+        commands
+    }
+
+    /// The buffer through which data returns, with room for this many bytes unless they are very many.
+    fn staging(&self, stream: &mut Stream, bytes: usize) -> Result<Buffer> {
+        let wanted = HEADER + (bytes as u64).next_power_of_two().clamp(STAGING[0], STAGING[1]);
+        let wanted = wanted.min(self.0.limits.max_buffer_size / 8 * 8);
+        if let Some(staging) = stream.staging.as_ref().filter(|staging| staging.size() >= wanted) {
+            return Ok(staging.clone());
+        }
+        let staging = self.buffer(wanted, BufferUsages::MAP_READ | BufferUsages::COPY_DST)?;
+        Ok(stream.staging.insert(staging).clone())
     }
 
     /// Fills `bytes` with the spans, one after another. That is one read-back unless they are very large.
@@ -122,44 +170,95 @@ impl Context {
             return self.health();
         }
         let mut stream = lock(&self.0.stream);
-        let wanted = (bytes.len() as u64).next_power_of_two().clamp(STAGING[0], STAGING[1]);
-        let wanted = wanted.min(self.0.limits.max_buffer_size / 8 * 8);
-        let staging = match stream.staging.take().filter(|staging| staging.size() >= wanted) {
-            Some(staging) => staging,
-            None => self.buffer(wanted, BufferUsages::MAP_READ | BufferUsages::COPY_DST)?,
-        };
-        for (k, piece) in bytes.chunks_mut(staging.size() as usize).enumerate() {
-            let (from, to) = (k as u64 * staging.size(), k as u64 * staging.size() + piece.len() as u64);
-            self.submit(&mut stream, |encoder| {
+        let staging = self.staging(&mut stream, bytes.len())?;
+        let room = staging.size() - HEADER;
+        for (k, piece) in bytes.chunks_mut(room as usize).enumerate() {
+            lock(&self.0.counts).read_backs += 1;
+            let from = k as u64 * room;
+            let to = from + piece.len() as u64;
+            self.read_piece(&mut stream, &staging, piece, |encoder| {
                 let mut start = 0;
                 for span in spans {
                     let (first, end) = (from.max(start), to.min(start + span.size));
                     if first < end {
-                        let source = span.offset + first - start;
-                        encoder.copy_buffer_to_buffer(&span.buffer, source, &staging, first - from, end - first);
+                        let (source, target) = (span.offset + first - start, HEADER + first - from);
+                        encoder.copy_buffer_to_buffer(&span.buffer, source, &staging, target, end - first);
                     }
                     start += span.size;
                 }
             })?;
-            self.keep(self.fetch(&staging, piece));
-            self.health()?;
         }
-        stream.staging = Some(staging);
         Ok(())
     }
 
-    fn fetch(&self, staging: &wgpu::Buffer, bytes: &mut [u8]) -> Result<()> {
-        lock(&self.0.counts).read_backs += 1;
-        let (range, (sender, receiver)) = (0..bytes.len() as u64, mpsc::channel());
+    /// Submits the recorded work and the copies that `copy` encodes, and fetches what those have brought.
+    fn read_piece(
+        &self,
+        stream: &mut Stream,
+        staging: &Buffer,
+        bytes: &mut [u8],
+        copy: impl FnOnce(&mut wgpu::CommandEncoder),
+    ) -> Result<()> {
+        let serial = &self.fixtures()?.serial;
+        self.submit(stream, |encoder| {
+            copy(encoder);
+            encoder.copy_buffer_to_buffer(serial, 0, staging, 0, HEADER);
+        })?;
+        self.keep(self.fetch(stream, staging, bytes));
+        self.health()
+    }
+
+    fn fetch(&self, stream: &mut Stream, staging: &Buffer, bytes: &mut [u8]) -> Result<()> {
+        let range = 0..HEADER + bytes.len() as u64;
+        let (sender, receiver) = mpsc::channel();
         let mapped = move |result| sender.send(result).unwrap_or_default();
         self.guarded("a read-back", |_| staging.map_async(wgpu::MapMode::Read, range.clone(), mapped))?;
-        self.wait()?;
+        self.wait(stream, 0)?;
         // If the device is shared, another thread's poll may be the one that calls back.
         receiver.recv().map_err(lost)?.map_err(lost)?;
-        self.guarded("a read-back", |_| {
-            let copied = staging.get_mapped_range(range).map(|view| bytes.copy_from_slice(&view));
+        let has_run = self.guarded("a read-back", |_| {
+            let has_run = staging.get_mapped_range(range).map(|view| {
+                bytes.copy_from_slice(&view[HEADER as usize..]);
+                view.starts_with(&stream.serial.to_ne_bytes())
+            });
             staging.unmap();
-            copied.map_err(lost)
-        })?
+            has_run.map_err(lost)
+        })??;
+        if has_run { Ok(()) } else { Err(lost("work was dropped unfinished, perhaps by the system's watchdog")) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Gpu, Vector};
+    use linop_core::{Reason, Space};
+
+    /// As Metal does with a command buffer that its watchdog kills: it ends, and has done nothing.
+    fn kill_the_next_submission(context: &Context, stream: &mut Stream) {
+        drop(context.encode(stream, |_| ()).unwrap());
+        stream.in_flight.push_back(context.queue().submit([]).unwrap());
+    }
+
+    #[test]
+    fn a_killed_submission_is_an_error_and_not_the_old_numbers() {
+        for adapter in crate::adapters() {
+            for is_the_read_back in [false, true] {
+                let context = adapter.open().unwrap();
+                let mut x = Vector::new(&context, &[1.0f32]).unwrap();
+                assert_eq!(x.to_vec().unwrap(), [1.0]);
+                Gpu::new(&context, 1).unwrap().scale(2.0, &mut x);
+                let mut stream = lock(&context.0.stream);
+                kill_the_next_submission(&context, &mut stream);
+                let error = if is_the_read_back {
+                    let staging = context.staging(&mut stream, 4).unwrap();
+                    context.fetch(&mut stream, &staging, &mut [0; 4]).unwrap_err()
+                } else {
+                    drop(stream);
+                    x.to_vec().unwrap_err()
+                };
+                assert!(error.reason() == Reason::Device && error.message().contains("watchdog"), "{error}");
+            }
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! Geometric multigrid.
 
 use super::{Coarsest, preconditioner};
+use crate::context::Buffer;
 use crate::{Context, Gpu, Real, Stencil, Vector};
 use linop_core::internal::{memory, shape};
 use linop_core::{CsrMatrix, LinearOperator, Result, Space};
@@ -75,8 +76,8 @@ impl<T: Real> Gmg<T> {
 struct Map<T: Real> {
     range: Gpu<T>,
     sides: [usize; 5],
-    firsts: wgpu::Buffer,
-    weights: wgpu::Buffer,
+    firsts: Buffer,
+    weights: Buffer,
 }
 
 impl<T: Real> Map<T> {

@@ -1,7 +1,8 @@
 //! Dense matrices.
 
-use super::{Spaces, cached, check_row, stored};
-use crate::{Context, Gpu, Real, Vector};
+use super::{Spaces, check_row, stored};
+use crate::context::Buffer;
+use crate::{Context, Gpu, Real, Vector, cached};
 use linop_core::internal::sizes::Lines;
 use linop_core::internal::{memory, new_entries, shape, to_entries};
 use linop_core::operator::Entries;
@@ -38,7 +39,7 @@ pub struct Dense<T: Real = f32> {
 stored!(Dense);
 
 /// Runs of rows that each fit a binding.
-type Blocks = Vec<(Range<usize>, wgpu::Buffer)>;
+type Blocks = Vec<(Range<usize>, Buffer)>;
 
 fn upload<T: Real>(context: &Context, [rows, cols]: [usize; 2], entry: impl Fn(usize, usize) -> T) -> Result<Blocks> {
     check_row::<T>(context, 0, cols)?;

@@ -14,7 +14,6 @@ pub use wgsl::Wgsl;
 use crate::{Context, Gpu, Real, Vector};
 use linop_core::{Error, Reason, Result, Space};
 use linop_shaders::internal::GROUP;
-use std::sync::OnceLock;
 
 /// The most entries in a row that one workgroup sums: 32,768 steps for each thread, which every driver completes.
 const LONGEST_ROW: usize = GROUP << 15;
@@ -46,11 +45,6 @@ impl<T: Real> Spaces<T> {
     fn check(&self, x: &Vector<T>, y: &Vector<T>) -> Result<()> {
         self.domain.check(x).and_then(|()| self.range.check(y))
     }
-}
-
-/// The value of a cell, which is made on first use.
-fn cached<V>(cell: &OnceLock<V>, make: impl FnOnce() -> Result<V>) -> Result<&V> {
-    cell.get().map_or_else(|| make().map(|value| cell.get_or_init(|| value)), Ok)
 }
 
 /// Marks an operator that keeps its matrix on the host too.

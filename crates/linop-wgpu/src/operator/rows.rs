@@ -4,7 +4,7 @@
 //! consecutive words. A long row would pad its whole slice, so it is stored apart and gets a workgroup of its own.
 
 use super::check_row;
-use crate::context::Launch;
+use crate::context::{Buffer, Launch};
 use crate::{Context, Real};
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result};
@@ -25,11 +25,11 @@ pub(crate) struct Rows {
 
 struct Block {
     plan: Plan,
-    offsets: wgpu::Buffer,
-    columns: wgpu::Buffer,
-    values: wgpu::Buffer,
+    offsets: Buffer,
+    columns: Buffer,
+    values: Buffer,
     /// Is not read if the rows are consecutive.
-    list: wgpu::Buffer,
+    list: Buffer,
     is_listed: bool,
 }
 
@@ -121,7 +121,7 @@ impl Rows {
     pub(crate) fn run<'a, T: Real>(
         &self,
         context: &'a Context,
-        [short, long]: [&Kernel; 2],
+        [short, long]: [&'static Kernel; 2],
         finish: impl Fn(Launch<'a>) -> Launch<'a>,
     ) -> Result<()> {
         self.blocks.iter().try_for_each(|block| {

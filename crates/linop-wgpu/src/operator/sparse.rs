@@ -1,8 +1,8 @@
 //! Sparse matrices.
 
 use super::rows::Rows;
-use super::{Spaces, cached, stored};
-use crate::{Context, Gpu, Real, Vector};
+use super::{Spaces, stored};
+use crate::{Context, Gpu, Real, Vector, cached};
 use linop_core::internal::sizes::Lines;
 use linop_core::internal::{csr, new_entries, shape};
 use linop_core::operator::{Entries, materialize};

@@ -1,7 +1,8 @@
 //! Five- and seven-point stencils.
 
-use super::{cached, stored};
-use crate::{Context, Gpu, Real, Vector};
+use super::stored;
+use crate::context::Buffer;
+use crate::{Context, Gpu, Real, Vector, cached};
 use linop_core::internal::{csr, memory, new_entries, shape};
 use linop_core::operator::Entries;
 use linop_core::{CsrMatrix, HasEntries, LinearOperator, Result, Space};
@@ -37,7 +38,7 @@ pub struct Stencil<T: Real = f32> {
     /// The weights in the order of stencil.wgsl, unless they vary.
     constants: Option<[T; 7]>,
     /// Runs of lines, each with its weights.
-    blocks: Vec<(Range<usize>, wgpu::Buffer)>,
+    blocks: Vec<(Range<usize>, Buffer)>,
     adjoint: OnceLock<Arc<Self>>,
 }
 
@@ -95,7 +96,7 @@ impl<T: Real> Stencil<T> {
 
     fn run(
         &self,
-        (kernel, per_line): (&Kernel, usize),
+        (kernel, per_line): (&'static Kernel, usize),
         (color, omega): (usize, T),
         input: &Vector<T>,
         output: &Vector<T>,

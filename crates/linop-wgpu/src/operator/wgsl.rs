@@ -1,9 +1,9 @@
 //! An operator from the user's own WGSL.
 
 use super::Spaces;
-use crate::context::{Launch, Span};
+use crate::context::{Access, Pipeline, Span};
 use crate::{Context, Gpu, Real, Vector};
-use linop_core::{LinearOperator, Result, Space};
+use linop_core::{LinearOperator, Result};
 
 /// An operator whose product is the user's WGSL function `fn row(i: u32) -> real`, which returns yᵢ.
 ///
@@ -32,7 +32,7 @@ use linop_core::{LinearOperator, Result, Space};
 #[derive(Debug)]
 pub struct Wgsl<T: Real = f32> {
     spaces: Spaces<T>,
-    pipeline: wgpu::ComputePipeline,
+    pipeline: Pipeline,
     data: Vec<Span>,
 }
 
@@ -53,22 +53,16 @@ impl<T: Real> Wgsl<T> {
         code: &str,
         data: &[(&str, &Vector<T>)],
     ) -> Result<Self> {
-        let (spaces, mut source, mut mentions) = (Spaces::new(context, shape)?, format!("{code}\n"), String::new());
+        let spaces = Spaces::new(context, shape)?;
+        let mut source = format!("{code}\n");
+        let mut arrays = vec![Access::read(1), Access::write(2)];
         for (binding, (name, vector)) in (DATA..).zip(data) {
             vector.check_context(name, context).and_then(|()| context.check_room::<T>(name, vector.len()))?;
             source += &format!("@group(0) @binding({binding}) var<storage, read> {name}: array<real>;\n");
-            mentions += &format!("_ = {name}[0]; ");
+            arrays.push(Access::read(binding));
         }
-        source += &format!("fn linop_mention_data() {{ {mentions}}}");
-        let pipeline = context.compile::<T>(&linop_shaders::internal::CUSTOM, &source)?;
-        let operator = Self { spaces, pipeline, data: data.iter().map(|&(_, vector)| vector.into()).collect() };
-        operator.launch(&Vector::zeros(context, 1)?, &Vector::zeros(context, 1)?).rehearse().map(|()| operator)
-    }
-
-    fn launch(&self, x: &Vector<T>, y: &Vector<T>) -> Launch<'_> {
-        let launch = Launch::new(self.spaces.context(), Ok(self.pipeline.clone()));
-        let launch = launch.words([y.len(), x.len()]).read(1, x).write(2, y);
-        (DATA..).zip(&self.data).fold(launch, |launch, (binding, span)| launch.read(binding, span.clone()))
+        let pipeline = context.compile(&linop_shaders::internal::CUSTOM, T::DOUBLE, &source, &arrays)?;
+        Ok(Self { spaces, pipeline, data: data.iter().map(|&(_, vector)| vector.into()).collect() })
     }
 }
 
@@ -82,6 +76,11 @@ impl<T: Real> LinearOperator<Gpu<T>> for Wgsl<T> {
     }
 
     fn apply(&self, x: &Vector<T>, y: &mut Vector<T>) -> Result<()> {
-        self.spaces.check(x, y).and_then(|()| self.launch(x, y).threads(self.spaces.range.dim()))
+        self.spaces.check(x, y)?;
+        let mut launch = self.spaces.context().launch_compiled(&self.pipeline).words([y.len(), x.len()]);
+        for (binding, span) in (DATA..).zip(&self.data) {
+            launch = launch.read(binding, span.clone());
+        }
+        launch.read(1, x).write(2, &*y).threads(y.len())
     }
 }

@@ -18,7 +18,7 @@ tests! {
 }
 
 #[track_caller]
-fn refused<V>(result: Result<V>, reason: Reason, words: &str) {
+pub fn refused<V>(result: Result<V>, reason: Reason, words: &str) {
     let Err(error) = result else { panic!("there is no error about {words}") };
     assert!(error.reason() == reason && error.message().contains(words), "{error}");
 }
@@ -33,6 +33,8 @@ fn limits_are_named(device: &Device) {
     refused(batch.solve(&band, &band, &band, &mut x), Reason::OutOfMemory, "max_storage_buffer_binding_size");
     let greedy = wgpu::Limits { max_bind_groups: u32::MAX, ..device.adapter.limits() };
     refused(device.adapter.open_with(greedy), Reason::Device, "max_bind_groups");
+    let downlevel = device.with_storage_buffers(4);
+    refused(device.adapter.open_with(downlevel), Reason::Unsupported, "max_storage_buffers_per_shader_stage is 4");
     if !context.has_f64() {
         refused(Gpu::<f64>::new(context, 1), Reason::Unsupported, "double precision");
     }

@@ -4,7 +4,7 @@ use crate::{Device, tests};
 use linop_core::{LinearOperator, Solve, Space};
 use linop_krylov::Cg;
 use linop_stationary::Jacobi;
-use linop_wgpu::{Batch, Context, Layout, RedBlack, Sparse, Stencil, Vector};
+use linop_wgpu::{Batch, Context, Counts, Layout, RedBlack, Sparse, Stencil, Vector};
 
 tests! {
     a_step_of_cg_reads_back_twice_and_makes_no_buffer,
@@ -12,17 +12,28 @@ tests! {
     many_short_systems_take_one_dispatch,
 }
 
-/// The dispatches, submissions, read-backs, buffers and pipelines of some work.
-pub fn cost(context: &Context, work: impl FnOnce()) -> [usize; 5] {
-    let now = || {
-        context.flush().unwrap();
-        let counts = context.counts();
-        [counts.dispatches, counts.submissions, counts.read_backs, counts.buffers, counts.pipelines]
-    };
-    let before = now();
+/// What some work adds to the counts.
+pub fn cost(context: &Context, work: impl FnOnce()) -> Counts {
+    context.flush().unwrap();
+    let before = context.counts();
     work();
-    let after = now();
-    std::array::from_fn(|k| after[k] - before[k])
+    context.flush().unwrap();
+    let mut spent = context.counts();
+    spent.dispatches -= before.dispatches;
+    spent.submissions -= before.submissions;
+    spent.read_backs -= before.read_backs;
+    spent.buffers -= before.buffers;
+    spent.pipelines -= before.pipelines;
+    spent.bind_groups -= before.bind_groups;
+    spent
+}
+
+/// The dispatches of work that only records, and needs nothing new.
+#[track_caller]
+pub fn dispatches(context: &Context, work: impl FnOnce()) -> usize {
+    let spent = cost(context, work);
+    assert_eq!([spent.read_backs, spent.buffers, spent.pipelines, spent.bind_groups], [0; 4], "{spent:?}");
+    spent.dispatches
 }
 
 fn a_step_of_cg_reads_back_twice_and_makes_no_buffer(device: &Device) {
@@ -42,8 +53,9 @@ fn a_step_of_cg_reads_back_twice_and_makes_no_buffer(device: &Device) {
     });
     let steps = long.1 - short.1;
     assert!(steps > 5);
-    assert_eq!([0, 1, 2].map(|k| long.0[k] - short.0[k]), [5 * steps, 2 * steps, 2 * steps]);
-    assert_eq!(long.0[3..], [0, 0]);
+    assert_eq!(long.0.dispatches - short.0.dispatches, 5 * steps);
+    assert_eq!(long.0.read_backs - short.0.read_backs, 2 * steps);
+    assert_eq!([long.0.buffers, long.0.pipelines, long.0.bind_groups], [0; 3]);
 }
 
 fn a_hundred_sweeps_are_one_submission_and_no_read_back(device: &Device) {
@@ -52,7 +64,9 @@ fn a_hundred_sweeps_are_one_submission_and_no_read_back(device: &Device) {
     let (b, mut x) = (Vector::new(context, &[1.0; 81]).unwrap(), a.domain().zeros().unwrap());
     let mut solver = RedBlack::new(&a).unwrap().omega(1.5);
     solver.relax(&b, &mut x, 1).unwrap();
-    assert_eq!(cost(context, || solver.relax(&b, &mut x, 100).unwrap()), [200, 1, 0, 0, 0]);
+    let spent = cost(context, || solver.relax(&b, &mut x, 100).unwrap());
+    assert_eq!([spent.dispatches, spent.submissions], [200, 1]);
+    assert_eq!([spent.read_backs, spent.buffers, spent.pipelines, spent.bind_groups], [0; 4]);
     assert_eq!(solver.solve(&b, &mut x).unwrap().iterations(), 0);
 }
 
@@ -61,5 +75,5 @@ fn many_short_systems_take_one_dispatch(device: &Device) {
     let [side, diagonal, mut x] = [1.0f32, 4.0, 1.0].map(|x| Vector::new(context, &vec![x; layout.extent()]).unwrap());
     let mut batch = Batch::new(context, layout).unwrap();
     batch.solve(&side, &diagonal, &side, &mut x).unwrap().all_solved().unwrap();
-    assert_eq!(cost(context, || batch.solve_raw(&side, &diagonal, &side, &mut x).unwrap()), [1, 1, 0, 0, 0]);
+    assert_eq!(dispatches(context, || batch.solve_raw(&side, &diagonal, &side, &mut x).unwrap()), 1);
 }

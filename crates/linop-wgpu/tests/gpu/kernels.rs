@@ -25,7 +25,8 @@ fn the_self_test_passes_and_runs_every_kernel(device: &Device) {
     assert!(failures.is_empty(), "{failures:#?}");
     assert_eq!(context.has_f64(), device.adapter.has_f64());
     let precisions = 1 + usize::from(context.has_f64());
-    assert_eq!(context.counts().pipelines, precisions * (linop_shaders::internal::KERNELS.len() + 1));
+    // The user's kernel is not in the list, and the stamp is compiled in one precision.
+    assert_eq!(context.counts().pipelines, precisions * linop_shaders::internal::KERNELS.len() + 1);
 }
 
 fn the_self_test_passes_with_low_limits(device: &Device) {

@@ -9,9 +9,11 @@ mod kernels;
 mod multigrid;
 mod offload;
 mod shaders;
+mod stream;
 mod tridiagonal;
 
 use libtest_mimic::{Arguments, Trial};
+use linop_shaders::internal::{STORAGE_BUFFERS, WORKGROUP_BYTES};
 use linop_wgpu::{Adapter, Context, wgpu};
 use std::sync::{Arc, OnceLock};
 
@@ -30,15 +32,24 @@ impl Device {
         self.roomy.get_or_init(|| self.adapter.open().unwrap())
     }
 
-    /// A device with such low limits that small problems are split.
+    /// wgpu takes the greatest of three limits.
+    fn with_storage_buffers(&self, buffers: u32) -> wgpu::Limits {
+        wgpu::Limits {
+            max_storage_buffers_per_shader_stage: buffers,
+            max_storage_buffers_in_vertex_stage: 0,
+            max_storage_buffers_in_fragment_stage: 0,
+            ..self.adapter.limits()
+        }
+    }
+
+    /// A device with the lowest limits that are accepted, on which small problems are split.
     fn cramped(&self) -> &Context {
         let limits = wgpu::Limits {
             max_storage_buffer_binding_size: CRAMPED,
             max_buffer_size: 16 * CRAMPED,
             max_compute_workgroups_per_dimension: 3,
-            max_storage_buffers_per_shader_stage: 8,
-            max_compute_workgroup_storage_size: 16 << 10,
-            ..self.adapter.limits()
+            max_compute_workgroup_storage_size: WORKGROUP_BYTES as u32,
+            ..self.with_storage_buffers(STORAGE_BUFFERS as u32)
         };
         self.cramped.get_or_init(|| self.adapter.open_with(limits).unwrap())
     }
@@ -86,6 +97,7 @@ fn main() {
         offload::TESTS,
         multigrid::TESTS,
         counts::TESTS,
+        stream::TESTS,
         bad_input::TESTS,
     ];
     if adapters.is_empty() {

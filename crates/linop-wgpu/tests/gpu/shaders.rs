@@ -1,7 +1,7 @@
 //! What can be shown of the shaders with no device.
 
 use linop_shaders::Kernel;
-use linop_shaders::internal::{CUSTOM, KERNELS, THOMAS};
+use linop_shaders::internal::{CUSTOM, KERNELS, STORAGE_BUFFERS, THOMAS, WORKGROUP_BYTES};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use naga::{AddressSpace, Block, Expression, Function, Handle, Literal, Module, Statement};
@@ -12,7 +12,7 @@ pub const TESTS: &[(&str, fn())] = &[
 ];
 
 fn parse(kernel: &Kernel, double: bool) -> (Module, ModuleInfo) {
-    let user = "fn row(i: u32) -> real { return x[i]; } fn linop_mention_data() {}";
+    let user = "fn row(i: u32) -> real { return x[i]; }";
     let source = kernel.source_with(if kernel.name() == CUSTOM.name() { user } else { "" }, double);
     let module = naga::front::wgsl::parse_str(&source).unwrap_or_else(|e| panic!("{}", e.emit_to_string(&source)));
     let capabilities = if double { Capabilities::FLOAT64 } else { Capabilities::empty() };
@@ -22,6 +22,8 @@ fn parse(kernel: &Kernel, double: bool) -> (Module, ModuleInfo) {
 
 fn every_variant_translates_within_the_default_limits() {
     let limits = linop_wgpu::wgpu::Limits::default();
+    assert!(STORAGE_BUFFERS <= limits.max_storage_buffers_per_shader_stage as usize);
+    assert!(WORKGROUP_BYTES <= limits.max_compute_workgroup_storage_size as usize);
     for (kernel, double) in KERNELS.iter().chain([&&CUSTOM]).flat_map(|kernel| [(kernel, false), (kernel, true)]) {
         let (module, info) = parse(kernel, double);
         let entry = module.entry_points.iter().position(|entry| entry.name == kernel.entry()).unwrap();
@@ -30,8 +32,8 @@ fn every_variant_translates_within_the_default_limits() {
         let buffers = used().filter(|(_, global)| matches!(global.space, AddressSpace::Storage { .. })).count();
         let shared = used().filter(|(_, global)| global.space == AddressSpace::WorkGroup);
         let bytes: u32 = shared.map(|(_, global)| module.types[global.ty].inner.size(module.to_ctx())).sum();
-        assert!(buffers as u32 <= limits.max_storage_buffers_per_shader_stage, "{}", kernel.name());
-        assert!(bytes <= limits.max_compute_workgroup_storage_size, "{}", kernel.name());
+        assert!(buffers <= STORAGE_BUFFERS, "{}", kernel.name());
+        assert!(bytes as usize <= WORKGROUP_BYTES, "{}", kernel.name());
 
         spv::write_vec(&module, &info, &Default::default(), None).unwrap();
         if !double {
