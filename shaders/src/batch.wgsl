@@ -4,8 +4,10 @@ struct Args {
     first_group: u32, n: u32, systems: u32, first_system: u32,
     offset: u32, stride: u32, per_plane: u32, system_stride: u32, plane_stride: u32,
     one_matrix: u32, cyclic: u32,
-    // Two numbers whose meaning each kernel gives.
-    first: u32, second: u32,
+    // Only for pivoting.wgsl.
+    first_step: u32, end_step: u32,
+    // Only for hybrid.wgsl.
+    stage: u32, lanes: u32, lane_step: u32, rows: u32, span: u32, joints: u32, finer_joints: u32,
 }
 
 @group(0) @binding(1) var<storage, read> lower: array<real>;
@@ -20,9 +22,21 @@ const SOLVED = 1u;
 const NOT_FINITE = 0xffffffffu;
 // An elimination that magnifies a row by more than this would cost over a digit.
 const GROWTH: real = 16.0;
+// The error of one step of elimination, in ε: WGSL allows each division 2.5, and a step depends on up to three.
+const ROUNDINGS: real = 8.0;
 
 fn bad_pivot(row: u32) -> u32 {
     return 2u + row;
+}
+
+// Every division goes through here, so that tests can make it as inexact as a GPU's.
+fn divide(dividend: real, divisor: real) -> real {
+    return dividend / divisor;
+}
+
+// Whether a sum is more than its rounding errors, given the size of all that went into it.
+fn is_pivot(sum: real, size: real) -> bool {
+    return abs(sum) > ROUNDINGS * EPS * size;
 }
 
 // The place of a system's first unknown.
@@ -33,21 +47,24 @@ fn start_of(system: u32) -> u32 {
 // a xᵢ₋₁ + b xᵢ + c xᵢ₊₁ = d.
 struct Equation { a: real, b: real, c: real, d: real }
 
+fn read_arrays(at: u32, band: u32) -> Equation {
+    return Equation(lower[band], diagonal[band], upper[band], x[at]);
+}
+
+fn write_x(at: u32, solution: real) {
+    x[at] = solution;
+}
+
 fn equation(start: u32, i: u32) -> Equation {
     let at = start + i * args.stride;
-    let band = select(at, i, args.one_matrix != 0u);
-    let a = select(real(), lower[band], i > 0u || args.cyclic != 0u);
-    let c = select(real(), upper[band], i + 1u < args.n || args.cyclic != 0u);
-    return Equation(a, diagonal[band], c, x[at]);
+    let stored = read_arrays(at, select(at, i, args.one_matrix != 0u));
+    let a = select(real(), stored.a, i > 0u || args.cyclic != 0u);
+    let c = select(real(), stored.c, i + 1u < args.n || args.cyclic != 0u);
+    return Equation(a, stored.b, c, stored.d);
 }
 
 fn is_sound(row: Equation) -> bool {
     return is_finite(row.a) && is_finite(row.b) && is_finite(row.c) && is_finite(row.d);
-}
-
-// Whether a sum is more than the rounding errors of its terms, whose sizes add up to `size`.
-fn is_pivot(sum: real, size: real) -> bool {
-    return abs(sum) > 2.0 * EPS * size;
 }
 
 @compute @workgroup_size(GROUP)

@@ -1,6 +1,7 @@
 // Double precision. See single.wgsl.
 
 alias real = f64;
+const LINOP_REAL_BYTES = 8u;
 const EPS: real = 0x1p-52;
 const SMALL: real = 0x1p-480;
 const LARGE: real = 0x1p480;

@@ -19,7 +19,8 @@ const RELAX: &str = include_str!("rows_relax.wgsl");
 const STENCIL: &str = include_str!("stencil.wgsl");
 const BATCH: &str = include_str!("batch.wgsl");
 const SWEEP: &str = include_str!("thomas.wgsl");
-const REDUCTION: &str = include_str!("reduction.wgsl");
+const ELIMINATION: &str = include_str!("elimination.wgsl");
+const HYBRID: &str = include_str!("hybrid.wgsl");
 const PIVOTING: &str = include_str!("pivoting.wgsl");
 const OPEN: &str = "const CYCLIC = false;\n";
 const CYCLIC: &str = "const CYCLIC = true;\n";
@@ -62,12 +63,15 @@ kernels! {
     RED_BLACK = "red_black" in [STENCIL, include_str!("red_black.wgsl")], "Relaxation of one colour of a grid.";
     TRANSFER = "transfer" in [include_str!("transfer.wgsl")], "Interpolation or restriction between two grids.";
     CLEAR_STATUSES = "clear_statuses" in [BATCH], "Marks systems as not yet solved.";
-    THOMAS = "thomas" in [OPEN, BATCH, SWEEP], "The Thomas algorithm.";
-    CYCLIC_THOMAS = "thomas" in [CYCLIC, BATCH, SWEEP], "The Thomas algorithm with a border.";
+    THOMAS = "thomas" in [OPEN, BATCH, ELIMINATION, SWEEP], "The Thomas algorithm.";
+    CYCLIC_THOMAS = "thomas" in [CYCLIC, BATCH, ELIMINATION, SWEEP], "The Thomas algorithm with a border.";
     SUBSTITUTE = "substitute" in [BATCH, include_str!("substitute.wgsl")], "Substitution with shared factors.";
-    REDUCE_TILES = "reduce_tiles" in [BATCH, REDUCTION], "Cyclic reduction within tiles.";
-    GATHER_SEPARATORS = "gather_separators" in [BATCH, REDUCTION], "The system that joins the tiles.";
-    EXPAND_TILES = "expand_tiles" in [BATCH, REDUCTION], "The tiles' unknowns from the separators.";
+    HYBRID_ACROSS = "hybrid" in [BATCH, ELIMINATION, HYBRID, include_str!("hybrid_across.wgsl")],
+        "The Thomas-PCR hybrid for interleaved systems.";
+    HYBRID_ALONG = "hybrid" in [BATCH, ELIMINATION, HYBRID, include_str!("hybrid_along.wgsl")],
+        "The Thomas-PCR hybrid for contiguous systems.";
+    HYBRID_JOINTS = "hybrid" in [BATCH, ELIMINATION, HYBRID, include_str!("hybrid_joints.wgsl")],
+        "The Thomas-PCR hybrid for the system that joins the tiles of another.";
     REOPEN = "reopen" in [OPEN, BATCH, PIVOTING], "Marks the systems that need pivoting as not yet solved.";
     ELIMINATE = "eliminate" in [OPEN, BATCH, PIVOTING], "Elimination with pivoting.";
     CYCLIC_ELIMINATE = "eliminate" in [CYCLIC, BATCH, PIVOTING], "Elimination with pivoting, for cyclic systems.";

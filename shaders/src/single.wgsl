@@ -1,6 +1,8 @@
 // Single precision. The other files compute in `real`.
 
 alias real = f32;
+// The prefix keeps this name clear of those in a user's code.
+const LINOP_REAL_BYTES = 4u;
 const EPS: real = 0x1p-23;
 // The squares of numbers between SMALL and LARGE can be summed. Others are brought there by a factor of SHIFT.
 const SMALL: real = 0x1p-50;

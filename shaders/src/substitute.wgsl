@@ -1,4 +1,4 @@
-// The substitutions of thomas.wgsl for one matrix that the host has factored, one thread a system. All threads read
+// The substitutions for one matrix that the host has factored, one thread a system. All threads read
 // the same factors, so an unknown moves four values.
 
 struct Factors { a: real, inverse_pivot: real, c: real, e: real, f: real }

@@ -1,21 +1,30 @@
 //! The launches of the tridiagonal kernels, with their scratch and statuses.
 
 use super::piece::Piece;
+use super::tiling::Tiling;
 use crate::context::{Buffer, Span};
 use crate::{Context, Layout, Real, Status, Statuses};
 use linop_core::internal::memory;
 use linop_core::{Error, Reason, Result};
 use linop_shaders::Kernel;
-use linop_shaders::internal::{self as kernels, GROUP};
+use linop_shaders::internal::{self as kernels};
 use std::marker::PhantomData;
 
 /// The longest system that one thread sweeps: it takes two loop steps for each unknown.
 pub(super) const LONGEST_SWEEP: usize = 16_384;
-/// The rows of one launch of the pivoting kernel, each of which takes about 25 loop steps.
+/// The rows of one launch of the pivoting kernel, each of which takes about 30 loop steps.
 const PIVOT_ROWS: usize = 1024;
 /// As in batch.wgsl.
 const SOLVED: u32 = 1;
 const NOT_FINITE: u32 = u32::MAX;
+
+/// As in hybrid.wgsl.
+#[derive(Clone, Copy)]
+enum Stage {
+    Condense,
+    Whole,
+    Expand,
+}
 
 /// The lower band, the diagonal, the upper band and x.
 pub(super) type Arrays<'a> = [&'a Buffer; 4];
@@ -29,8 +38,7 @@ pub(super) struct Engine<T> {
     statuses: Vec<Status>,
     /// Whether the latest launches pivoted, if there have been any.
     pub(super) pivoted: Option<bool>,
-    /// The kernels' own scratch, and then five arrays for each coarser level.
-    scratch: Vec<Option<Buffer>>,
+    scratch: Option<Buffer>,
     scalar: PhantomData<T>,
 }
 
@@ -41,23 +49,14 @@ impl<T: Real> Engine<T> {
         context.check_room::<u32>(&format!("a status for each of {systems} systems"), systems)?;
         let whole = Piece { layout, systems, first_system: 0, window: 0..0, offset: 0, one_matrix, cyclic: false };
         let (context, codes) = (context.clone(), context.zeros::<u32>(systems)?);
-        Ok(Self {
-            context,
-            whole,
-            codes,
-            statuses: Vec::new(),
-            pivoted: None,
-            scratch: Vec::new(),
-            scalar: PhantomData,
-        })
+        Ok(Self { context, whole, codes, statuses: Vec::new(), pivoted: None, scratch: None, scalar: PhantomData })
     }
 
-    /// Scratch array number k, with at least `len` elements.
-    fn scratch(&mut self, k: usize, len: usize) -> Result<Buffer> {
-        self.scratch.resize(self.scratch.len().max(k + 1), None);
-        match &self.scratch[k] {
+    /// The scratch, with at least `len` elements.
+    fn scratch(&mut self, len: usize) -> Result<Buffer> {
+        match &self.scratch {
             Some(buffer) if buffer.size() >= (len * size_of::<T>()) as u64 => Ok(buffer.clone()),
-            _ => Ok(self.scratch[k].insert(self.context.zeros::<T>(len)?).clone()),
+            _ => Ok(self.scratch.insert(self.context.zeros::<T>(len)?).clone()),
         }
     }
 
@@ -74,7 +73,7 @@ impl<T: Real> Engine<T> {
 
     /// Runs a kernel that touches only the statuses.
     fn mark(&self, kernel: &'static Kernel) -> Result<()> {
-        self.whole.launch::<T>(&self.context, kernel, [0; 2]).write(5, &self.codes).threads(self.whole.systems)
+        self.whole.launch::<T>(&self.context, kernel).write(5, &self.codes).threads(self.whole.systems)
     }
 
     pub(super) fn thomas(&mut self, arrays: Arrays<'_>) -> Result<()> {
@@ -86,8 +85,8 @@ impl<T: Real> Engine<T> {
         let (kernel, planes) = if self.whole.cyclic { (&kernels::CYCLIC_THOMAS, 3) } else { (&kernels::THOMAS, 2) };
         self.pivoted = Some(false);
         self.each(planes * n, |this, piece| {
-            let scratch = this.scratch(0, planes * n * piece.systems)?;
-            let launch = piece.bind::<T>(piece.launch::<T>(&this.context, kernel, [0; 2]), arrays);
+            let scratch = this.scratch(planes * n * piece.systems)?;
+            let launch = piece.bind::<T>(piece.launch::<T>(&this.context, kernel), arrays);
             launch.write(5, &this.codes).write(6, &scratch).serial(2 * n).threads(piece.systems)
         })
     }
@@ -95,7 +94,7 @@ impl<T: Real> Engine<T> {
     pub(super) fn substitute(&mut self, factors: &Buffer, x: &Buffer) -> Result<()> {
         self.pivoted = Some(false);
         self.each(0, |this, piece| {
-            let launch = piece.launch::<T>(&this.context, &kernels::SUBSTITUTE, [0; 2]);
+            let launch = piece.launch::<T>(&this.context, &kernels::SUBSTITUTE);
             launch
                 .write(4, piece.of::<T>(x))
                 .write(5, &this.codes)
@@ -105,35 +104,49 @@ impl<T: Real> Engine<T> {
         })
     }
 
-    pub(super) fn reduction(&mut self, arrays: Arrays<'_>) -> Result<()> {
-        let n = self.whole.layout.unknowns();
+    pub(super) fn hybrid(&mut self, arrays: Arrays<'_>) -> Result<()> {
+        let levels = Tiling::levels::<T>(self.whole.layout);
+        let per_system = levels.iter().map(Tiling::scratch).sum();
         self.pivoted = Some(false);
-        self.mark(&kernels::CLEAR_STATUSES)?;
-        self.each(if n > GROUP { 3 * n } else { 0 }, |this, piece| this.reduce(piece, arrays, 0))
+        if levels.len() > 1 {
+            self.mark(&kernels::CLEAR_STATUSES)?;
+        }
+        self.each(per_system, |this, piece| {
+            let scratch = this.scratch(per_system * piece.systems)?;
+            let run = |level, stage| this.hybrid_stage(piece, arrays, &scratch, &levels[..=level], stage);
+            let last = levels.len() - 1;
+            (0..last).try_for_each(|level| run(level, Stage::Condense))?;
+            run(last, Stage::Whole)?;
+            (0..last).rev().try_for_each(|level| run(level, Stage::Expand))
+        })
     }
 
-    fn reduce(&mut self, piece: &Piece, arrays: Arrays<'_>, level: usize) -> Result<()> {
-        let (context, codes, n) = (self.context.clone(), self.codes.clone(), piece.layout.unknowns());
-        let width = n.next_power_of_two().min(GROUP);
-        let tiles = n.div_ceil(width);
-        let links = self.scratch(5 * level, if tiles > 1 { 3 * n * piece.systems } else { 0 })?;
-        let launch = |kernel| piece.launch::<T>(&context, kernel, [width, GROUP.pow(level as u32)]).write(6, &links);
-        piece
-            .bind::<T>(launch(&kernels::REDUCE_TILES), arrays)
-            .write(5, &codes)
-            .threads(width * tiles * piece.systems)?;
-        if tiles == 1 {
-            return Ok(());
+    /// Runs hybrid.wgsl on the last of these levels.
+    fn hybrid_stage(
+        &self,
+        piece: &Piece,
+        arrays: Arrays<'_>,
+        scratch: &Buffer,
+        levels: &[Tiling],
+        stage: Stage,
+    ) -> Result<()> {
+        let (tiling, finer) = levels.split_last().expect("the user's systems are a level");
+        let span = finer.iter().map(|level| level.lanes * level.rows).product();
+        let joints: usize = finer.iter().map(|level| level.scratch() * piece.systems).sum();
+        let finer_joints = finer.last().map_or(0, |level| joints - level.scratch() * piece.systems);
+        let mut launch = piece.launch_level::<T>(&self.context, tiling.kernel, tiling.unknowns).words([0; 2]).words([
+            stage as usize,
+            tiling.lanes,
+            tiling.lane_step,
+            tiling.rows,
+            span,
+            joints,
+            finer_joints,
+        ]);
+        if finer.is_empty() {
+            launch = piece.bind::<T>(launch, arrays);
         }
-
-        let separators = tiles * piece.systems;
-        let [lower, diagonal, upper, x] = [1, 2, 3, 4].map(|k| self.scratch(5 * level + k, separators));
-        let coarse = [&lower?, &diagonal?, &upper?, &x?];
-        let gather = (7..).zip(coarse).fold(launch(&kernels::GATHER_SEPARATORS), |launch, (k, a)| launch.write(k, a));
-        gather.threads(separators)?;
-        self.reduce(&piece.coarse(tiles), coarse, level + 1)?;
-        let expand = launch(&kernels::EXPAND_TILES).write(4, piece.of::<T>(arrays[3]));
-        expand.write(5, &codes).write(10, coarse[3]).threads(n * piece.systems)
+        launch.write(5, &self.codes).write(6, scratch).groups(tiling.groups(piece.systems))
     }
 
     /// Solves all systems with pivoting, or only those that met a bad pivot in the latest solve.
@@ -144,13 +157,13 @@ impl<T: Real> Engine<T> {
             (1, &kernels::ELIMINATE, &kernels::BACK_SUBSTITUTE)
         };
         let n = self.whole.layout.unknowns();
-        let per_system = (2 * band + 2) * (n + band);
+        let per_system = (2 * band + 2) * (n + 2 * band);
         self.pivoted = Some(true);
         self.mark(if only_failed { &kernels::REOPEN } else { &kernels::CLEAR_STATUSES })?;
         self.each(per_system, |this, piece| {
-            let scratch = this.scratch(0, per_system * piece.systems)?;
+            let scratch = this.scratch(per_system * piece.systems)?;
             let launch = |kernel, first: usize| {
-                let launch = piece.launch::<T>(&this.context, kernel, [first, n.min(first + PIVOT_ROWS)]);
+                let launch = piece.launch::<T>(&this.context, kernel).words([first, n.min(first + PIVOT_ROWS)]);
                 launch.write(5, &this.codes).write(6, &scratch).serial(n.min(PIVOT_ROWS))
             };
             let starts = (0..n).step_by(PIVOT_ROWS);

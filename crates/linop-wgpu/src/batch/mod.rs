@@ -3,6 +3,7 @@
 mod engine;
 mod piece;
 mod shared;
+mod tiling;
 
 pub use shared::SharedBatch;
 
@@ -10,6 +11,7 @@ use crate::context::Buffer;
 use crate::{Context, Layout, Real, Statuses, Vector};
 use engine::{Arrays, Engine, LONGEST_SWEEP};
 use linop_core::Result;
+use tiling::{Tiling, is_interleaved};
 
 /// How a [`Batch`] is solved.
 ///
@@ -29,26 +31,26 @@ use linop_core::Result;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Algorithm {
-    /// `Thomas` for many systems whose layout lets neighbouring threads read neighbouring words, or else `Reduction`.
+    /// `Reduction`, but for so many long interleaved systems that `Thomas` fills the device and moves no more.
     #[default]
     Automatic,
     /// One thread a system, for up to 16,384 unknowns: one dispatch, and nine values moved for each unknown.
     Thomas,
-    /// One thread an unknown, for any size: cyclic reduction within tiles of 256 rows, and then between the tiles.
+    /// The Thomas-PCR hybrid (Laszlo, Giles and Appleyard, 2016), for any size: each thread eliminates a few rows, and
+    /// cyclic reduction joins them. A system of up to 1,024 unknowns takes one dispatch, and moves five values for
+    /// each unknown; a longer one at most nine.
     Reduction,
     /// One thread a system, with partial pivoting, for any size. It is slow for a few long systems.
     Pivoting,
 }
 
-/// Fewer systems than this, at one thread each, leave most of a GPU idle.
-const MANY: usize = 2048;
-/// Systems of up to this many unknowns lie so close that a thread for each wastes no cache line.
-const SHORT: usize = 16;
+/// Fewer systems than this, at one thread each, make fewer than the 128 workgroups that a large GPU needs.
+const MANY: usize = 32_768;
 
-/// Whether one thread a system is the faster way.
-fn suits_threads(layout: Layout) -> bool {
-    let coalesces = layout.system_stride() < layout.stride() && layout.systems_per_plane() >= SHORT;
-    layout.systems() >= MANY && layout.unknowns() <= if coalesces { LONGEST_SWEEP } else { SHORT }
+/// Whether one thread a system fills the device, and the hybrid would have to read each row twice.
+fn suits_threads<T>(layout: Layout) -> bool {
+    let fills_device = layout.systems() >= MANY && is_interleaved::<T>(layout);
+    fills_device && layout.unknowns() <= LONGEST_SWEEP && Tiling::of::<T>(layout).tiles() > 1
 }
 
 impl<T: Real> Engine<T> {
@@ -60,9 +62,9 @@ impl<T: Real> Engine<T> {
 
     fn run(&mut self, algorithm: Algorithm, arrays: Arrays<'_>) -> Result<()> {
         match algorithm {
-            Algorithm::Automatic if suits_threads(self.whole.layout) => self.thomas(arrays),
+            Algorithm::Automatic if suits_threads::<T>(self.whole.layout) => self.thomas(arrays),
             Algorithm::Thomas => self.thomas(arrays),
-            Algorithm::Automatic | Algorithm::Reduction => self.reduction(arrays),
+            Algorithm::Automatic | Algorithm::Reduction => self.hybrid(arrays),
             Algorithm::Pivoting => self.pivoting(arrays, false),
         }
     }

@@ -42,25 +42,24 @@ impl Piece {
         Ok(Self { systems, first_system, window, offset: start - base, ..*self })
     }
 
-    /// The systems of `n` unknowns each that stand for these, one after another in arrays of their own.
-    pub(super) fn coarse(&self, n: usize) -> Self {
-        let (layout, window) = (Layout::contiguous(n, self.systems), 0..n * self.systems);
-        Self { layout, window, offset: 0, one_matrix: false, ..*self }
+    /// A launch with the arguments of batch.wgsl that all its kernels take.
+    pub(super) fn launch<'a, T: Real>(&self, context: &'a Context, kernel: &'static Kernel) -> Launch<'a> {
+        self.launch_level::<T>(context, kernel, self.layout.unknowns())
     }
 
-    /// A launch with the arguments of batch.wgsl.
-    pub(super) fn launch<'a, T: Real>(
+    /// The same for smaller systems that stand for these.
+    pub(super) fn launch_level<'a, T: Real>(
         &self,
         context: &'a Context,
         kernel: &'static Kernel,
-        own: [usize; 2],
+        unknowns: usize,
     ) -> Launch<'a> {
         let layout = self.layout;
         context
             .launch::<T>(kernel)
-            .words([layout.unknowns(), self.systems, self.first_system, self.offset, layout.stride()])
+            .words([unknowns, self.systems, self.first_system, self.offset, layout.stride()])
             .words([layout.systems_per_plane(), layout.system_stride(), layout.plane_stride()])
-            .words([self.one_matrix.into(), self.cyclic.into(), own[0], own[1]])
+            .words([self.one_matrix.into(), self.cyclic.into()])
     }
 
     /// This piece's part of x.

@@ -1,13 +1,13 @@
 //! Many right-hand sides for one tridiagonal matrix.
 
-use super::engine::Engine;
+use super::engine::{Engine, LONGEST_SWEEP};
 use super::{Algorithm, suits_threads};
 use crate::context::Buffer;
 use crate::{Context, Layout, Real, Statuses, Vector};
 use linop_core::Result;
 use linop_core::internal::{check_finite, check_len, memory};
 
-/// As [`Batch`](crate::Batch), with one matrix for all systems, which is factored once.
+/// As [`Batch`](crate::Batch), with one matrix for all systems.
 ///
 /// # Example
 /// ```
@@ -26,13 +26,14 @@ use linop_core::internal::{check_finite, check_len, memory};
 /// ```
 ///
 /// # Cost
-/// Where one thread a system suits the layout, an unknown moves four values and nothing is divided. Elsewhere the
-/// bands are reduced anew in workgroup memory, and an unknown of a system of up to 256 moves two.
+/// A diagonally dominant matrix is eliminated anew in each solve, by [`Algorithm::Reduction`]. Its bands stay in the
+/// cache, so an unknown of a system of up to 1,024 moves two values. Any other matrix that needs no pivoting is
+/// factored once, and with one thread a system an unknown moves four.
 #[derive(Debug)]
 pub struct SharedBatch<T = f32> {
     engine: Engine<T>,
     bands: [Buffer; 3],
-    /// Those of substitute.wgsl, if the layout suits that kernel and the matrix needs no pivoting.
+    /// Those of substitute.wgsl, if that kernel is used.
     factors: Option<Buffer>,
     algorithm: Algorithm,
 }
@@ -40,7 +41,12 @@ pub struct SharedBatch<T = f32> {
 /// As in batch.wgsl.
 const GROWTH: f64 = 16.0;
 
-/// The elimination of thomas.wgsl in double precision: a, 1 / pivot, c, e and f for each row. `None` if it is unsafe.
+/// Whether no row's diagonal entry falls short of the other two by more than its rounding.
+fn is_dominant<T: Real>([lower, diagonal, upper]: &[Vec<T>; 3]) -> bool {
+    (0..diagonal.len()).all(|i| lower[i].magnitude() + upper[i].magnitude() <= (1.0 + T::EPS) * diagonal[i].magnitude())
+}
+
+/// The Thomas algorithm with a border, in double precision: a, 1 / pivot, c, e and f for each row. `None` if it is unsafe.
 fn factor<T: Real>([lower, diagonal, upper]: &[Vec<T>; 3]) -> Result<Option<Vec<[T; 5]>>> {
     let Some(last) = diagonal.len().checked_sub(1) else { return Ok(None) };
     let row = |i: usize| [lower[i], diagonal[i], upper[i]].map(T::re);
@@ -105,7 +111,10 @@ impl<T: Real> SharedBatch<T> {
         engine.whole.cyclic = cyclic;
         let factors = factor(bands)?;
         let algorithm = if factors.is_some() { Algorithm::Reduction } else { Algorithm::Pivoting };
-        let factors = factors.filter(|factors| suits_threads(layout) && factors.len() <= context.room::<[T; 5]>());
+        // Only for a dominant matrix is the hybrid, which eliminates in another order, sure to be safe too.
+        let keeps_factors = suits_threads::<T>(layout) || !is_dominant(bands);
+        let fits = layout.unknowns() <= LONGEST_SWEEP.min(context.room::<[T; 5]>());
+        let factors = factors.filter(|_| keeps_factors && fits);
         let factors = factors.map(|factors| context.upload(factors.as_flattened())).transpose()?;
         let [lower, diagonal, upper] = bands.each_ref().map(|band| context.upload(band));
         Ok(Self { engine, bands: [lower?, diagonal?, upper?], factors, algorithm })

@@ -1,8 +1,9 @@
 //! The tridiagonal solves.
 
 use super::{random, wrong};
-use crate::{Algorithm, Batch, Context, Layout, Real, SharedBatch, Vector};
+use crate::{Algorithm, Batch, Context, Layout, Real, SharedBatch, Status, Vector};
 use linop_core::Result;
+use linop_core::internal::uniform;
 
 /// A batch of random systems.
 #[derive(Clone, Copy, Debug)]
@@ -13,8 +14,19 @@ pub struct Case {
     pub algorithm: Option<Algorithm>,
     /// Whether they have corners.
     pub cyclic: bool,
-    /// If not, every other diagonal entry is zero or nearly so.
-    pub dominant: bool,
+    /// What their matrices are like.
+    pub kind: Kind,
+}
+
+/// A kind of well-conditioned matrix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Diagonally dominant.
+    Dominant,
+    /// Dominant, with every other column multiplied by 4. It needs no pivoting either.
+    ScaledColumns,
+    /// Every other diagonal entry is zero or nearly so.
+    NeedsPivoting,
 }
 
 /// The backward error that is allowed, in units of ε.
@@ -22,7 +34,7 @@ const ROUNDINGS: f64 = 64.0;
 
 /// Solves on the device, and checks each system's residual, and that nothing between the systems has changed.
 pub fn check<T: Real>(context: &Context, case: Case) -> Result<()> {
-    let Case { layout, algorithm, cyclic, dominant } = case;
+    let Case { layout, algorithm, cyclic, kind } = case;
     let (n, extent) = (layout.unknowns(), layout.extent());
     let place = |system: usize, i: usize| if algorithm.is_some() { layout.index(system, i) } else { i };
     let [mut lower, mut diagonal, mut upper, b] = [1, 2, 3, 4].map(|seed| random::<T>(seed, extent.max(n)));
@@ -30,8 +42,14 @@ pub fn check<T: Real>(context: &Context, case: Case) -> Result<()> {
         (0..if algorithm.is_some() { layout.systems() } else { 1 }).flat_map(|s| (0..n).map(move |i| (s, i)))
     {
         let at = place(system, i);
-        if dominant || (i + 1 == n && n % 2 == 1) {
+        if kind != Kind::NeedsPivoting || (i + 1 == n && n % 2 == 1) {
             diagonal[at] += T::lift(3.5);
+            if kind == Kind::ScaledColumns {
+                let scale = |j: usize| T::lift(if j % n % 2 == 0 { 1.0 } else { 4.0 });
+                lower[at] *= scale(i + n - 1);
+                diagonal[at] *= scale(i);
+                upper[at] *= scale(i + 1);
+            }
         } else {
             // Pairs of rows that are dominant once they are exchanged.
             diagonal[at] *= T::lift(if i % 2 == 0 { 0.0 } else { 1e-3 });
@@ -44,7 +62,7 @@ pub fn check<T: Real>(context: &Context, case: Case) -> Result<()> {
         let [lower, diagonal, upper] = [&lower, &diagonal, &upper].map(|band| Vector::new(context, &band[..extent]));
         let mut batch = Batch::new(context, layout)?.cyclic(cyclic).algorithm(algorithm);
         batch.solve(&lower?, &diagonal?, &upper?, &mut x)?.all_solved()?;
-        if dominant && algorithm != Algorithm::Pivoting && batch.has_pivoted() {
+        if kind != Kind::NeedsPivoting && algorithm != Algorithm::Pivoting && batch.has_pivoted() {
             return Err(wrong(format!("it found a bad pivot in {case:?}")));
         }
     } else {
@@ -70,4 +88,77 @@ pub fn check<T: Real>(context: &Context, case: Case) -> Result<()> {
     }
     let stray = (0..extent).find(|&at| untouched[at] && x[at] != b[at]);
     stray.map_or(Ok(()), |at| Err(wrong(format!("it wrote to element {at}, which is in no system, in {case:?}"))))
+}
+
+/// The arrays of a batch on the host.
+struct Systems {
+    layout: Layout,
+    cyclic: bool,
+    /// The three bands and the right-hand sides.
+    arrays: [Vec<f64>; 4],
+}
+
+impl Systems {
+    fn new(layout: Layout, cyclic: bool, row: impl Fn(usize, usize) -> [f64; 4]) -> Self {
+        let mut arrays = [(); 4].map(|()| vec![0.0; layout.extent()]);
+        for system in 0..layout.systems() {
+            for i in 0..layout.unknowns() {
+                for (array, value) in arrays.iter_mut().zip(row(system, i)) {
+                    array[layout.index(system, i)] = value;
+                }
+            }
+        }
+        Self { layout, cyclic, arrays }
+    }
+
+    /// Fails unless each system ends with a status that is expected of it.
+    fn expect<T: Real>(
+        &self,
+        context: &Context,
+        algorithm: Algorithm,
+        is_expected: impl Fn(usize, Status) -> bool,
+    ) -> Result<()> {
+        let upload = |array: &Vec<f64>| Vector::new(context, &array.iter().map(|&x| T::lift(x)).collect::<Vec<_>>());
+        let [lower, diagonal, upper, x] = self.arrays.each_ref().map(upload);
+        let mut batch = Batch::new(context, self.layout)?.cyclic(self.cyclic).algorithm(algorithm);
+        let statuses = batch.solve(&lower?, &diagonal?, &upper?, &mut x?)?.as_slice();
+        let Some(system) = (0..statuses.len()).find(|&system| !is_expected(system, statuses[system])) else {
+            return Ok(());
+        };
+        let status = statuses[system];
+        Err(wrong(format!("system {system} of {:?} ended as {status:?} with {algorithm:?}", self.layout)))
+    }
+}
+
+/// Checks that exactly singular systems are called so: diffusion with no flux through the ends or in a ring, whose
+/// rows sum to 0, and in every other system convection with diffusion, whose columns do.
+pub fn singular<T: Real>(context: &Context, layout: Layout, algorithm: Algorithm, cyclic: bool) -> Result<()> {
+    let n = layout.unknowns();
+    // Integers, so that the sums are exact. Face i lies before unknown i.
+    let conductance = |system: usize, face: usize| {
+        let is_wall = !cyclic && face.is_multiple_of(n);
+        if is_wall { 0.0 } else { (600.0 + 400.0 * uniform::<f64>(system as u64, (face % n) as u64)).round() }
+    };
+    let systems = Systems::new(layout, cyclic, |system, i| {
+        let (left, right) = (conductance(system, i), conductance(system, i + 1));
+        let wind = |conductance: f64| if system % 2 == 1 && conductance > 0.0 { 1.0 } else { 0.0 };
+        [-left - wind(left), left + right + wind(right), -right, 1.0]
+    });
+    systems.expect::<T>(context, algorithm, |_, status| matches!(status, Status::Singular { .. }))
+}
+
+/// Checks that NaN, infinity and overflow are seen, which a compiler with fast-math may assume away.
+pub fn not_finite<T: Real>(context: &Context, layout: Layout, algorithm: Algorithm) -> Result<()> {
+    let (middle, huge) = (layout.unknowns() / 2, T::TINY.powf(-0.7));
+    let systems = Systems::new(layout, false, |system, i| match (system % 6, i == middle) {
+        (1, true) => [-1.0, f64::NAN, -1.0, 1.0],
+        (2, true) => [-1.0, 4.0, -1.0, f64::NAN],
+        (3, true) => [f64::INFINITY, 4.0, -1.0, 1.0],
+        (4, true) => [-1.0, 4.0, -1.0, f64::NEG_INFINITY],
+        (5, _) => [-1.0 / huge, 4.0 / huge, -1.0 / huge, huge],
+        _ => [-1.0, 4.0, -1.0, 1.0],
+    });
+    systems.expect::<T>(context, algorithm, |system, status| {
+        status == if system % 6 == 0 { Status::Solved } else { Status::NotFinite }
+    })
 }

@@ -5,7 +5,7 @@ pub mod operators;
 pub mod vectors;
 
 use crate::{Algorithm, Context, Layout, Real};
-use batches::Case;
+use batches::{Case, Kind};
 use linop_core::internal::uniform;
 use linop_core::{Error, Reason, Result};
 
@@ -54,6 +54,7 @@ fn in_precision<T: Real>(context: &Context) -> Vec<Check> {
     for name in vectors::NAMES {
         add(name, vectors::check::<T>(context, name, 5003));
     }
+    add("NaN and infinity in a norm", vectors::not_finite::<T>(context));
     add("sparse product", operators::sparse::<T>(context, 700, 500));
     add("dense product", operators::dense::<T>(context, 70, 300));
     add("user's WGSL", operators::custom::<T>(context, 1000));
@@ -63,16 +64,27 @@ fn in_precision<T: Real>(context: &Context) -> Vec<Check> {
         add(&format!("{kind} 3D stencil and red-black sweep"), operators::grid::<T, 3>(context, [9, 8, 7], varying));
     }
     add("multigrid transfers", operators::cycle::<T>(context));
-    for (kind, cyclic) in [("", false), ("cyclic ", true)] {
-        let case = |layout, algorithm, dominant| Case { layout, algorithm, cyclic, dominant };
-        for (name, case) in [
-            ("Thomas", case(Layout::interleaved(19, 300), Some(Algorithm::Thomas), true)),
-            ("reduction", case(Layout::contiguous(1100, 3), Some(Algorithm::Reduction), true)),
-            ("pivoting", case(Layout::contiguous(1100, 3), Some(Algorithm::Automatic), false)),
-            ("shared factors", case(Layout::contiguous(5, 2100), None, true)),
-        ] {
-            add(&format!("{kind}tridiagonal {name}"), batches::check::<T>(context, case));
+    let contiguous = Layout::contiguous(1100, 6);
+    let interleaved = Layout::interleaved(70, 18);
+    let eliminations = [
+        ("Thomas", interleaved, Algorithm::Thomas),
+        ("interleaved hybrid", interleaved, Algorithm::Reduction),
+        ("contiguous hybrid", contiguous, Algorithm::Reduction),
+        ("pivoting", interleaved, Algorithm::Pivoting),
+    ];
+    for (prefix, cyclic) in [("", false), ("cyclic ", true)] {
+        let mut add_batch = |name: &str, outcome| add(&format!("{prefix}tridiagonal {name}"), outcome);
+        let check = |layout, algorithm, kind| batches::check::<T>(context, Case { layout, algorithm, cyclic, kind });
+        for (name, layout, algorithm) in eliminations {
+            add_batch(name, check(layout, Some(algorithm), Kind::Dominant));
+            add_batch(&format!("{name}, singular"), batches::singular::<T>(context, layout, algorithm, cyclic));
         }
+        add_batch("hybrid in tiles", check(Layout::contiguous(4100, 2), Some(Algorithm::Reduction), Kind::Dominant));
+        add_batch("fall-back", check(contiguous, Some(Algorithm::Automatic), Kind::NeedsPivoting));
+        add_batch("shared factors", check(interleaved, None, Kind::ScaledColumns));
+    }
+    for (name, layout, algorithm) in eliminations {
+        add(&format!("tridiagonal {name}, not finite"), batches::not_finite::<T>(context, layout, algorithm));
     }
     checks
 }

@@ -78,3 +78,16 @@ fn randomize<T: Real>(space: &Gpu<T>) -> Result<()> {
     }
     Err(wrong("its random vectors are out of range or alike".into()))
 }
+
+/// Checks that a norm sees NaN and infinity, which a compiler with fast-math may assume away. Solvers rely on it.
+pub fn not_finite<T: Real>(context: &Context) -> Result<()> {
+    let space = Gpu::<T>::new(context, 3)?;
+    for element in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY] {
+        let x = space.upload([1.0, element, 1.0].map(T::lift).into())?;
+        let [norm] = space.reduce([space.norm(&x)])?;
+        if !norm.re().is_nan() {
+            return Err(wrong(format!("the norm of a vector that holds {element} is {:e}", norm.re())));
+        }
+    }
+    Ok(())
+}

@@ -10,6 +10,7 @@ mod multigrid;
 mod offload;
 mod shaders;
 mod stream;
+mod sweeps;
 mod tridiagonal;
 
 use libtest_mimic::{Arguments, Trial};
@@ -98,6 +99,7 @@ fn main() {
         multigrid::TESTS,
         counts::TESTS,
         stream::TESTS,
+        sweeps::TESTS,
         bad_input::TESTS,
     ];
     if adapters.is_empty() {
