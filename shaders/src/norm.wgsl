@@ -32,9 +32,10 @@ fn norm(place: Place) {
 
 @compute @workgroup_size(GROUP)
 fn axpy_norm(place: Place) {
+    let alpha = factor(args.alpha);
     var sum = Term();
     for (var i = thread_of(place); i < args.n; i += args.threads) {
-        let element = y[i] + args.alpha * x[i];
+        let element = y[i] + alpha * x[i];
         y[i] = element;
         sum += square(element);
     }

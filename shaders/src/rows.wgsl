@@ -1,45 +1,45 @@
-// The products of some rows of a sparse matrix with x. Another file defines x, and `finish`, which uses them.
+// The products of some rows of a sparse matrix with x. Another file defines x, and has the entry points.
+//
+// A row has args.lanes lanes, a power of two. The rows of 32 lanes form a slice, which holds the first entry of each
+// lane, then the second, so that neighbours read neighbours. A row with more lanes than that is a slice by itself.
 
-// The block's rows are `rows` if it is `listed`, and otherwise follow `first_row`.
-struct Args { first_group: u32, count: u32, first_row: u32, listed: u32, omega: real }
-alias Term = real;
+// The numbers of the rows are in `index` from `list` on, or if that is 0 they follow `first_row`.
+struct Args { first_group: u32, count: u32, first_row: u32, list: u32, lanes: u32, groups: u32, omega: real }
 
 const SLICE = 32u;
 const PADDING = 0xffffffffu;
 
-@group(0) @binding(1) var<storage, read> offsets: array<u32>;
+// Where each slice begins, and the last ends; then perhaps the list.
+@group(0) @binding(1) var<storage, read> index: array<u32>;
 @group(0) @binding(2) var<storage, read> columns: array<u32>;
 @group(0) @binding(3) var<storage, read> values: array<real>;
-@group(0) @binding(4) var<storage, read> rows: array<u32>;
 
-fn row_of(k: u32) -> u32 {
-    if args.listed != 0u { return rows[k]; }
-    return args.first_row + k;
-}
+var<workgroup> shares: array<real, GROUP>;
 
-// One thread a row. A slice holds the first entries of its rows, then the second, so that neighbours read neighbours.
-@compute @workgroup_size(GROUP)
-fn short_rows(place: Place) {
-    let k = thread_of(place);
-    if k >= args.count { return; }
-    let end = offsets[k / SLICE + 1u];
+// Only in a row's first lane is the product `whole`.
+struct Product { whole: bool, row: u32, sum: real }
+
+// Every lane must call this.
+fn product_in(group: u32, lane: u32) -> Product {
+    let thread = group * GROUP + lane;
+    let k = thread / args.lanes;
     var sum = real();
-    for (var at = offsets[k / SLICE] + k % SLICE; at < end; at += SLICE) {
-        let column = columns[at];
-        if column != PADDING { sum += values[at] * x[column]; }
+    if k < args.count {
+        let width = max(SLICE, args.lanes);
+        let end = index[thread / width + 1u];
+        for (var at = index[thread / width] + thread % width; at < end; at += width) {
+            let column = columns[at];
+            if column != PADDING { sum += values[at] * x[column]; }
+        }
     }
-    finish(row_of(k), sum);
-}
-
-// One workgroup a row, whose entries lie together.
-@compute @workgroup_size(GROUP)
-fn long_rows(place: Place) {
-    let k = group_of(place);
-    let end = offsets[k + 1u];
-    var term = real();
-    for (var at = offsets[k] + place.lane; at < end; at += GROUP) {
-        term += values[at] * x[columns[at]];
+    for (var reach = args.lanes / 2u; reach > 0u; reach /= 2u) {
+        shares[lane] = sum;
+        workgroupBarrier();
+        if lane % args.lanes < reach { sum += shares[lane + reach]; }
+        workgroupBarrier();
     }
-    let sum = group_sum(place.lane, term);
-    if place.lane == 0u { finish(row_of(k), sum); }
+    let whole = k < args.count && lane % args.lanes == 0u;
+    var row = args.first_row + k;
+    if whole && args.list != 0u { row = index[args.list + k]; }
+    return Product(whole, row, sum);
 }

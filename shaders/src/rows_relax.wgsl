@@ -4,6 +4,8 @@
 @group(0) @binding(6) var<storage, read_write> x: array<real>;
 @group(0) @binding(7) var<storage, read> diagonal: array<real>;
 
-fn finish(row: u32, sum: real) {
-    x[row] += args.omega * ((b[row] - sum) / diagonal[row]);
+@compute @workgroup_size(GROUP)
+fn relax(place: Place) {
+    let ax = product_in(group_of(place), place.lane);
+    if ax.whole { x[ax.row] += args.omega * ((b[ax.row] - ax.sum) / diagonal[ax.row]); }
 }

@@ -3,6 +3,7 @@
 
 struct Args {
     first_group: u32, nx: u32, ny: u32, nz: u32, first_line: u32, lines: u32, varies: u32, color: u32,
+    from_zero: u32,
     omega: real, center: real, west: real, east: real, south: real, north: real, below: real, above: real,
 }
 
@@ -16,6 +17,12 @@ fn half_line() -> u32 {
     return (args.nx + 1u) / 2u;
 }
 
+// The place of a point among the weights of one arm.
+fn slot_of(i: u32, line: u32) -> u32 {
+    let in_grid = args.first_line + line;
+    return (((i + in_grid % args.ny + in_grid / args.ny) & 1u) * args.lines + line) * half_line() + i / 2u;
+}
+
 fn weight(which: u32, slot: u32, everywhere: real) -> real {
     if args.varies == 0u { return everywhere; }
     return weights[which * 2u * args.lines * half_line() + slot];
@@ -26,7 +33,7 @@ fn row_at(i: u32, line: u32) -> Row {
     let j = (args.first_line + line) % args.ny;
     let k = (args.first_line + line) / args.ny;
     let at = (args.first_line + line) * args.nx + i;
-    let slot = (((i + j + k) & 1u) * args.lines + line) * half_line() + i / 2u;
+    let slot = slot_of(i, line);
     let center = weight(0u, slot, args.center);
     var sum = center * x[at];
     if i > 0u { sum += weight(1u, slot, args.west) * x[at - 1u]; }

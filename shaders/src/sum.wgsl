@@ -2,7 +2,7 @@
 
 var<workgroup> terms: array<Term, GROUP>;
 
-// Every lane must call this, and only once.
+// Every lane must call this, and a barrier must stand between two calls.
 fn group_sum(lane: u32, term: Term) -> Term {
     terms[lane] = term;
     workgroupBarrier();

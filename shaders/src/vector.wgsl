@@ -43,15 +43,15 @@ fn axpy_axpby(place: Place) {
     let i = thread_of(place);
     if i < args.n {
         let direction = p[i];
-        y[i] += args.alpha * direction;
-        p[i] = x[i] + args.beta * direction;
+        y[i] += factor(args.alpha) * direction;
+        p[i] = x[i] + factor(args.beta) * direction;
     }
 }
 
 @compute @workgroup_size(GROUP)
 fn multiply(place: Place) {
     let i = thread_of(place);
-    if i < args.n { y[i] = d[i] * x[i]; }
+    if i < args.n { y[i] = args.alpha * (d[i] * x[i]); }
 }
 
 // A bijection in which each bit of the input reaches every bit of the output.

@@ -47,6 +47,16 @@ pub trait Space: Clone {
         None
     }
 
+    /// Whether [`registers`](Self::registers) gives any, so that a method can ask for the vectors that it then needs.
+    #[doc(hidden)]
+    const HAS_REGISTERS: bool = false;
+
+    /// A place for scalars beside the vectors, if the scalars are real and the host would have to wait for them.
+    #[doc(hidden)]
+    fn registers(&self) -> Option<Box<dyn Registers<Self> + '_>> {
+        None
+    }
+
     /// A new zero vector.
     fn zeros(&self) -> Result<Self::Owned>;
 
@@ -143,6 +153,40 @@ pub trait Elements<S: Space> {
     fn greatest(&self, own: f64) -> f64 {
         own
     }
+}
+
+/// The number of one of the [`Registers`]. They are filled in order, from 0.
+pub type Register = usize;
+
+/// Scalars that stay where the vectors are, and the arithmetic that uses them. Only [`read`](Self::read) waits, and
+/// it returns any failure. At least 2,000 registers may be filled between two reads.
+pub trait Registers<S: Space> {
+    /// A given number.
+    fn constant(&mut self, value: S::Scalar) -> Register;
+
+    /// The number that [`Space::reduce`] would give.
+    fn reduce(&mut self, partial: S::Partial) -> Register;
+
+    /// a b.
+    fn product(&mut self, a: Register, b: Register) -> Register;
+
+    /// a / b.
+    fn quotient(&mut self, a: Register, b: Register) -> Register;
+
+    /// −a.
+    fn negative(&mut self, a: Register) -> Register;
+
+    /// As [`Space::axpy_norm`].
+    fn axpy_norm(&mut self, alpha: Register, x: &S::Vector, y: &mut S::Vector) -> S::Partial;
+
+    /// As [`Space::axpy_axpby`].
+    fn axpy_axpby(&mut self, alpha: Register, x: &mut S::Vector, z: &S::Vector, beta: Register, p: &mut S::Vector);
+
+    /// As [`Space::combine`], for one or two vectors. The old y is read whatever β is.
+    fn combine(&mut self, alphas: &[Register], xs: &[&S::Vector], beta: Register, y: &mut S::Vector);
+
+    /// The numbers in all the registers, which are then free again.
+    fn read(&mut self) -> Result<Vec<S::Scalar>>;
 }
 
 /// A space whose vectors are lists of numbers, which can be moved whole and multiplied one by one.

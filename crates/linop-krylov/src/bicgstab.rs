@@ -1,11 +1,10 @@
 //! Biconjugate gradients, stabilised.
 
 use crate::guard;
+use crate::pace::{self, Carried, Number, Number::Known};
 use crate::shadow::{self, Halt};
 use linop_core::internal::{Method, Run, vectors};
-use linop_core::nalgebra::ComplexField;
 use linop_core::{Result, Scalar, Space};
-use num_traits::One;
 
 linop_core::iterative_solver! {
     /// Solves square systems by BiCGSTAB, in fixed memory.
@@ -28,7 +27,8 @@ linop_core::iterative_solver! {
     /// ```
     ///
     /// # Cost
-    /// A step takes two products, two preconditioner solves and three reductions. Stores eight vectors.
+    /// A step takes two products, two preconditioner solves and three reductions. Stores eight vectors. On a GPU up to
+    /// 16 steps share one wait, for three more vectors.
     ///
     /// # Errors
     /// [`Breakdown`](linop_core::Reason::Breakdown) when new shadow vectors break down too, as they must for a
@@ -37,49 +37,65 @@ linop_core::iterative_solver! {
 }
 
 #[derive(Default)]
-struct Recurrence;
+struct Recurrence {
+    limit: usize,
+}
 
 impl<S: Space> Method<S> for Recurrence {
     fn name(&self) -> &'static str {
         "bicgstab"
     }
 
-    fn prepare(&mut self, _: usize, _: usize) -> Result<(usize, usize)> {
-        Ok((6, 0))
+    fn prepare(&mut self, _: usize, limit: usize) -> Result<(usize, usize)> {
+        self.limit = limit;
+        Ok((6 + pace::spare_vectors::<S>(), 0))
     }
 
     fn pass(&mut self, run: &Run<'_, S>, r: &mut S::Vector, x: &mut S::Vector, work: &mut [S::Owned]) -> Result<()> {
         let space = run.space();
+        let (work, spare) = work.split_at_mut(6);
         let [r_shadow, p, v, t, p_scratch, s_scratch] = vectors::<S, 6>(work);
         shadow::attempts(run, |shadow| {
-            let (mut rho, mut norm, shadow_norm) = shadow.start(run, r, r_shadow)?;
+            let (rho, norm, shadow_norm) = shadow.start(run, r, r_shadow)?;
             S::copy(r, p);
-            loop {
-                shadow::check_rho(rho, shadow_norm, norm)?;
+            let start = Carried { rho: Known(rho), norm: Known(Scalar::lift(norm)) };
+            Err(pace::repeat((run, self.limit), ([x, r, p], spare), (start, &mut ()), |pace, [x, r, p], old| {
+                pace.test([old.rho, old.norm], move |_, [rho, norm]| shadow::check_rho(rho, shadow_norm, norm.re()))?;
                 let p_hat = run.precondition(p, p_scratch);
-                let alpha = shadow::alpha(rho, run.reduce([run.apply_dot(p_hat, v, r_shadow), space.norm(v)])?, norm)?;
+                let [sigma, v_norm] = pace.reduce([run.apply_dot(p_hat, v, r_shadow), space.norm(v)])?;
+                let alpha = pace.quotient(old.rho, sigma);
+                pace.test([alpha, v_norm, old.norm], |_, [alpha, v_norm, norm]| {
+                    shadow::check_alpha(alpha, v_norm.re(), norm.re())
+                })?;
 
                 // r becomes the s of the textbook.
-                let s_norm = space.axpy_norm(-alpha, v, r);
+                let minus_alpha = pace.negative(alpha);
+                let s_norm = pace.axpy_norm(minus_alpha, v, r);
                 let s_hat = run.precondition(r, s_scratch);
                 let st = run.apply_dot(s_hat, t, r);
-                let [s_norm, st, t_norm] = run.reduce([s_norm, st, space.norm(t)])?;
-                if s_norm.re() <= run.target() || guard::vanishes(st, s_norm.re(), t_norm.re()) {
-                    space.axpy(alpha, p_hat, x);
-                    return if run.step(s_norm.re()) { Ok(()) } else { Err(Halt::Vanished("the stabilising step")) };
-                }
-                let omega = st.conjugate().over(t_norm).over(t_norm);
-                space.combine(&[alpha, omega], &[p_hat, s_hat], One::one(), x);
+                let [s_norm, st, t_norm] = pace.reduce([s_norm, st, space.norm(t)])?;
+                pace.test([s_norm, st, t_norm], |_, [s_norm, st, t_norm]| {
+                    if s_norm.re() > run.target() && !guard::vanishes(st, s_norm.re(), t_norm.re()) {
+                        return Ok(());
+                    }
+                    Err(if run.step(s_norm.re()) { Halt::Finished } else { Halt::Vanished("the stabilising step") })
+                })
+                .inspect_err(|_| pace.axpy(alpha, p_hat, x))?;
+                let omega = pace.quotient(st.conjugate(), t_norm);
+                let omega = pace.quotient(omega, t_norm);
+                let minus_omega = pace.negative(omega);
+                pace.combine([alpha, omega], [p_hat, s_hat], Number::one(), x);
 
-                let [r_norm, next] = run.reduce([space.axpy_norm(-omega, t, r), space.dot(r_shadow, r)])?;
-                norm = r_norm.re();
-                if run.step(norm) {
-                    return Ok(());
-                }
-                let beta = next.over(rho) * alpha.over(omega);
-                space.combine(&[One::one(), -beta * omega], &[&*r, &*v], beta, p);
-                rho = next;
-            }
+                let norm = pace.axpy_norm(minus_omega, t, r);
+                let [norm, rho] = pace.reduce([norm, space.dot(r_shadow, r)])?;
+                pace.test([norm], |_, [norm]| if run.step(norm.re()) { Err(Halt::Finished) } else { Ok(()) })?;
+                let rho_ratio = pace.quotient(rho, old.rho);
+                let step_ratio = pace.quotient(alpha, omega);
+                let beta = pace.product(rho_ratio, step_ratio);
+                let v_factor = pace.product(beta, minus_omega);
+                pace.combine([Number::one(), v_factor], [r, v], beta, p);
+                Ok(Carried { rho, norm })
+            }))
         })
     }
 

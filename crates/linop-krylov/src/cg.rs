@@ -1,6 +1,8 @@
 //! Conjugate gradients.
 
 use crate::guard;
+use crate::pace::{self, Carried, Number, Number::Known};
+use crate::shadow::Halt;
 use crate::spectrum::{Coefficients, InverseNorm};
 use linop_core::internal::{Method, Needs, Run, vectors};
 use linop_core::{Report, Result, Scalar, Space};
@@ -28,7 +30,8 @@ linop_core::iterative_solver! {
     ///
     /// # Cost
     /// A step takes one product, one preconditioner solve and two reductions. Stores four vectors. Its own
-    /// coefficients give the report an estimate of the error.
+    /// coefficients give the report an estimate of the error. On a GPU up to 16 steps share one wait, for three more
+    /// vectors.
     ///
     /// # Errors
     /// [`NotDefinite`](linop_core::Reason::NotDefinite) when the curvature of a search direction vanishes or changes
@@ -51,6 +54,25 @@ struct Recurrence {
     lanczos: Option<Coefficients>,
     /// The greatest estimate of ‖(M⁻¹A)⁻¹‖ from the passes of this solve.
     inverse_norm: f64,
+    limit: usize,
+}
+
+/// What the host keeps of the steps of a pass.
+struct History<'a> {
+    lanczos: Option<&'a mut Coefficients>,
+    inverse_norm: InverseNorm,
+    /// The signs that A and M have shown so far.
+    a_sign: f64,
+    m_sign: f64,
+}
+
+impl History<'_> {
+    fn push(&mut self, alpha: f64, beta: f64) {
+        if let Some(lanczos) = &mut self.lanczos {
+            lanczos.push(alpha, beta);
+        }
+        self.inverse_norm.push(alpha, beta);
+    }
 }
 
 impl<S: Space> Method<S> for Recurrence {
@@ -62,48 +84,66 @@ impl<S: Space> Method<S> for Recurrence {
         Needs { hermitian: true, ..Needs::default() }
     }
 
-    fn prepare(&mut self, _: usize, _: usize) -> Result<(usize, usize)> {
+    fn prepare(&mut self, _: usize, limit: usize) -> Result<(usize, usize)> {
         self.lanczos.iter_mut().for_each(Coefficients::clear);
         self.inverse_norm = 0.0;
-        Ok((2, 0))
+        self.limit = limit;
+        Ok((2 + pace::spare_vectors::<S>(), 0))
     }
 
     fn pass(&mut self, run: &Run<'_, S>, r: &mut S::Vector, x: &mut S::Vector, work: &mut [S::Owned]) -> Result<()> {
         let space = run.space();
+        let (work, spare) = work.split_at_mut(2);
         // q holds A p and z = M⁻¹r in turn, which keeps one vector fewer in the cache.
         let [p, q] = vectors::<S, 2>(work);
-        let mut lanczos = self.lanczos.as_mut().filter(|lanczos| lanczos.is_empty());
-        let mut inverse_norm = InverseNorm::default();
-        let (mut a_sign, mut m_sign) = (0.0, 0.0);
+        let lanczos = self.lanczos.as_mut().filter(|lanczos| lanczos.is_empty());
+        let mut history = History { lanczos, inverse_norm: InverseNorm::default(), a_sign: 0.0, m_sign: 0.0 };
 
         let (z, rho) = run.precondition_dot(r, q);
         space.axpby(One::one(), z, Zero::zero(), p);
-        let mut rho = guard::weight(run.reduce([rho])?[0], &mut m_sign)?;
-        loop {
-            let [curvature] = run.reduce([run.apply_dot(p, q, p)])?;
-            let alpha = rho / guard::curvature(curvature, &mut a_sign)?;
-            let norm = space.axpy_norm(Scalar::lift(-alpha), q, r);
+        let rho = guard::weight(run.reduce([rho])?[0], &mut history.m_sign)?;
+        let start = Carried { rho: Known(rho), norm: Known(run.start()) };
+        let exit =
+            pace::repeat((run, self.limit), ([x, r, p], spare), (start, &mut history), |pace, [x, r, p], old| {
+                let curvature = pace.reduce([run.apply_dot(p, q, p)])?[0].re();
+                pace.test([curvature], |history, [curvature]| {
+                    guard::curvature(curvature, &mut history.a_sign)?;
+                    Ok(())
+                })?;
+                let alpha = pace.quotient(old.rho, curvature);
+                let minus_alpha = pace.negative(alpha);
+                let norm = pace.axpy_norm(minus_alpha, q, r);
 
-            let (z, [norm, next]) = if run.is_preconditioned() {
-                let (z, next) = run.precondition_dot(r, q);
-                (z, run.reduce([norm, next])?)
-            } else {
-                (&*r, run.reduce([norm]).map(|[norm]| [norm, norm * norm])?)
-            };
-            let beta = next.re() / rho;
-            lanczos.iter_mut().for_each(|lanczos| lanczos.push(alpha, beta));
-            inverse_norm.push(alpha, beta);
-            // x += αp, and then p = z + βp.
-            space.axpy_axpby(Scalar::lift(alpha), x, z, Scalar::lift(beta), p);
-            if run.step(norm.re()) {
-                // The error is (M⁻¹A)⁻¹z.
-                self.inverse_norm = self.inverse_norm.max(inverse_norm.estimate());
-                run.estimate_error(self.inverse_norm * run.settle([space.norm(z)])?[0].re());
-                // The residual can grow by no more than the root of the condition number.
-                return if run.has_diverged() { Err(guard::singular()) } else { Ok(()) };
-            }
-            rho = guard::weight(next, &mut m_sign)?;
+                let (z, [norm, rho]) = if run.is_preconditioned() {
+                    let (z, rho) = run.precondition_dot(r, q);
+                    (z, pace.reduce([norm, rho])?.map(Number::re))
+                } else {
+                    let [norm] = pace.reduce([norm])?;
+                    (&**r, [norm, pace.product(norm, norm)].map(Number::re))
+                };
+                let beta = pace.quotient(rho, old.rho);
+                // x += αp, and then p = z + βp.
+                pace.axpy_axpby(alpha, x, z, beta, p);
+                pace.test([alpha, beta, norm, rho], |history, [alpha, beta, norm, rho]| {
+                    history.push(alpha, beta);
+                    if run.step(norm) {
+                        return Err(Halt::Finished);
+                    }
+                    guard::weight(rho, &mut history.m_sign)?;
+                    Ok(())
+                })?;
+                Ok(Carried { rho, norm })
+            });
+        if let Halt::Failed(error) = exit {
+            return Err(error);
         }
+
+        // The error is (M⁻¹A)⁻¹z.
+        let z = if run.is_preconditioned() { &*q } else { &*r };
+        self.inverse_norm = self.inverse_norm.max(history.inverse_norm.estimate());
+        run.estimate_error(self.inverse_norm * run.settle([space.norm(z)])?[0].re());
+        // The residual can grow by no more than the root of the condition number.
+        if run.has_diverged() { Err(guard::singular()) } else { Ok(()) }
     }
 
     fn annotate(&mut self, report: Report) -> Report {

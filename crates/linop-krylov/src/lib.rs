@@ -25,6 +25,7 @@ mod lsmr;
 mod lsqr;
 mod minimal_residual;
 mod minres;
+mod pace;
 mod qmr;
 mod rotation;
 mod shadow;

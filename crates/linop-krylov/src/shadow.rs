@@ -7,8 +7,10 @@ use linop_core::{Error, Result, Scalar, Space};
 /// The breakdowns in a row, with at most one step between them, after which a pass gives up.
 const SHADOWS: usize = 3;
 
-/// Why an attempt with one shadow vector ended early.
+/// Why a recurrence, or an attempt with one shadow vector, ended.
 pub(crate) enum Halt {
+    /// [`Run::step`] said so.
+    Finished,
     /// This divisor vanished. x and r still belong together.
     Vanished(&'static str),
     Failed(Error),
@@ -49,7 +51,7 @@ pub(crate) fn attempts<S: Space>(run: &Run<'_, S>, mut attempt: impl FnMut(Shado
     loop {
         let before = run.steps();
         let what = match attempt(Shadow(seed)) {
-            Ok(()) => return Ok(()),
+            Ok(()) | Err(Halt::Finished) => return Ok(()),
             Err(Halt::Failed(error)) => return Err(error),
             Err(Halt::Vanished(what)) => what,
         };
@@ -72,8 +74,13 @@ pub(crate) fn check_rho<T: Scalar>(rho: T, shadow_norm: f64, norm: f64) -> Resul
 /// α = ρ/σ, for a step along a vector of this length from a residual of this norm.
 pub(crate) fn alpha<T: Scalar>(rho: T, [sigma, length]: [T; 2], norm: f64) -> Result<T, Halt> {
     let alpha = rho.over(sigma);
-    if guard::overwhelms(alpha, length.re(), norm) {
+    check_alpha(alpha, length.re(), norm).map(|()| alpha)
+}
+
+/// Halts if σ, the divisor in that α, has vanished.
+pub(crate) fn check_alpha<T: Scalar>(alpha: T, length: f64, norm: f64) -> Result<(), Halt> {
+    if guard::overwhelms(alpha, length, norm) {
         return Err(Halt::Vanished("the search direction's product with the shadow vector"));
     }
-    Ok(alpha)
+    Ok(())
 }

@@ -34,6 +34,7 @@ mod offload;
 mod operator;
 mod partial;
 mod red_black;
+mod registers;
 mod self_test;
 mod space;
 mod tridiagonal;

@@ -1,20 +1,22 @@
 //! Inner products and norms on their way to the host.
 
-use crate::context::{Launch, Span};
+use crate::context::{Buffer, Launch, Span};
 use crate::{Context, Real};
 use linop_core::internal::{check_len, memory};
 use linop_core::{Error, Reason, Result};
 use linop_shaders::internal::GROUP;
 use std::marker::PhantomData;
+use std::ops::Range;
+use std::sync::Arc;
 
 /// The most workgroups of a reduction. Their 131,072 threads fill a large GPU, and their sums are so few that
 /// adding them on the host costs less than a second dispatch.
-const GROUPS: usize = 512;
+pub(crate) const GROUPS: usize = 512;
 /// The fewest elements that a thread takes before another workgroup is used.
 const PER_THREAD: usize = 8;
 
 /// What a workgroup leaves: the discriminant is the number of values.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Sums {
     Dot = 1,
     Norm = 4,
@@ -36,44 +38,95 @@ pub(crate) enum Sums {
 #[derive(Debug)]
 pub struct Partial<T> {
     context: Context,
-    kind: Sums,
+    pub(crate) kind: Sums,
     /// None for an empty vector, and after a failure, which the context keeps.
-    sums: Option<Span>,
+    sums: Option<(Span, Arc<Lease>)>,
     scalar: PhantomData<T>,
 }
 
+/// A buffer of [`Lease::VALUES`] values that goes back to the context when it is dropped.
+#[derive(Debug)]
+pub(crate) struct Lease {
+    context: Context,
+    pub(crate) buffer: Buffer,
+}
+
+impl Lease {
+    /// Enough for a norm, or for as many inner products as one kernel computes.
+    pub(crate) const VALUES: usize = GROUPS * Sums::Norm as usize;
+
+    pub(crate) fn new(context: &Context) -> Result<Self> {
+        Ok(Self { context: context.clone(), buffer: context.take_sums(Self::VALUES * size_of::<f64>())? })
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.context.return_sums(self.buffer.clone());
+    }
+}
+
+/// The workgroups of a reduction over this many elements.
+pub(crate) fn groups_for(elements: usize) -> usize {
+    elements.div_ceil(GROUP * PER_THREAD).min(GROUPS)
+}
+
+/// Runs a reduction, with its sums at binding 4, unless it has no workgroup or has failed.
+fn run(context: &Context, groups: usize, launch: Result<Launch<'_>>) -> Option<Arc<Lease>> {
+    let mut sums = None;
+    context.keep(launch.and_then(|launch| {
+        if groups == 0 {
+            return Ok(());
+        }
+        let lease = sums.insert(Arc::new(Lease::new(context)?));
+        launch.write(4, &lease.buffer).groups(groups)
+    }));
+    sums
+}
+
 impl<T: Real> Partial<T> {
-    /// Runs the reduction that `launch` prepares, given the number of threads.
-    pub(crate) fn new<'a>(
-        context: &Context,
-        kind: Sums,
-        n: usize,
-        launch: impl FnOnce(usize) -> Result<Launch<'a>>,
-    ) -> Self {
-        let mut partial = Self { context: context.clone(), kind, sums: None, scalar: PhantomData };
-        let groups = n.div_ceil(GROUP * PER_THREAD).min(GROUPS);
-        context.keep(launch(groups * GROUP).and_then(|launch| {
-            if groups == 0 {
-                return Ok(());
-            }
-            let buffer = context.take_sums(GROUPS * Sums::Norm as usize * size_of::<f64>())?;
-            let sums = partial.sums.insert(Span::of::<T>(&buffer, 0..groups * kind as usize));
-            launch.write(4, sums.clone()).groups(groups)
-        }));
-        partial
+    /// Runs a reduction in this many workgroups, at most [`GROUPS`].
+    pub(crate) fn new(context: &Context, kind: Sums, groups: usize, launch: Result<Launch<'_>>) -> Self {
+        Self::at(context, kind, run(context, groups, launch), 0..groups * kind as usize)
     }
 
-    fn len(&self) -> usize {
-        self.sums.as_ref().map_or(0, |sums| sums.size as usize / size_of::<T>())
+    /// Runs a kernel that leaves the sums of `count` inner products, [`GROUPS`] apart.
+    pub(crate) fn dots(
+        context: &Context,
+        count: usize,
+        groups: usize,
+        launch: Result<Launch<'_>>,
+    ) -> impl Iterator<Item = Self> {
+        let lease = run(context, groups, launch);
+        (0..count).map(move |k| Self::at(context, Sums::Dot, lease.clone(), k * GROUPS..k * GROUPS + groups))
+    }
+
+    fn at(context: &Context, kind: Sums, lease: Option<Arc<Lease>>, at: Range<usize>) -> Self {
+        let sums = lease.map(|lease| (Span::of::<T>(&lease.buffer, at), lease));
+        Self { context: context.clone(), kind, sums, scalar: PhantomData }
+    }
+
+    pub(crate) fn span(&self) -> Option<Span> {
+        self.sums.as_ref().map(|(span, _)| span.clone())
+    }
+
+    /// The values that the workgroups have left.
+    pub(crate) fn len(&self) -> usize {
+        self.sums.as_ref().map_or(0, |(span, _)| span.size as usize / size_of::<T>())
+    }
+
+    pub(crate) fn check_context(&self, context: &Context) -> Result<()> {
+        if self.context.is(context) {
+            return Ok(());
+        }
+        Err(Error::new(Reason::InvalidInput, "an inner product belongs to another context or device"))
     }
 
     /// Turns partials into numbers, with one read-back.
     pub(crate) fn reduce(context: &Context, partials: &[Self], numbers: &mut [T]) -> Result<()> {
         check_len("the array of numbers", numbers.len(), partials.len())?;
-        if !partials.iter().all(|partial| partial.context.is(context)) {
-            return Err(Error::new(Reason::InvalidInput, "an inner product belongs to another context or device"));
-        }
-        let spans: Vec<_> = partials.iter().filter_map(|partial| partial.sums.clone()).collect();
+        partials.iter().try_for_each(|partial| partial.check_context(context))?;
+        let spans: Vec<_> = partials.iter().filter_map(Self::span).collect();
         let mut values = memory::zeros::<T>(partials.iter().map(Self::len).sum())?;
         context.read(&spans, bytemuck::cast_slice_mut(&mut values))?;
         let mut rest = &values[..];
@@ -95,12 +148,4 @@ fn norm<T: Real>(sums: &[T]) -> f64 {
     let [small, middle, large, not_finite] =
         [0, 1, 2, 3].map(|k| sums.iter().skip(k).step_by(4).fold(0.0, |total, sum| total + sum.re()).sqrt());
     if not_finite == 0.0 { (small / shift).hypot(middle).hypot(large * shift) } else { f64::NAN }
-}
-
-impl<T> Drop for Partial<T> {
-    fn drop(&mut self) {
-        if let Some(sums) = self.sums.take() {
-            self.context.return_sums(sums.buffer);
-        }
-    }
 }

@@ -1,15 +1,19 @@
 //! The vectors of a device, and their arithmetic.
 
 use crate::context::Launch;
-use crate::partial::Sums;
+use crate::partial::{GROUPS, Sums, groups_for};
+use crate::registers::{DeviceRegisters, Factors, padded};
 use crate::vector::check_precision;
 use crate::{Context, Partial, Real, Vector};
-use linop_core::internal::Elements;
-use linop_core::internal::check_len;
+use linop_core::internal::{Elements, Registers, check_len};
 use linop_core::{Coordinates, Result, Space};
 use linop_shaders::Kernel;
-use linop_shaders::internal::{self as kernels};
+use linop_shaders::internal::{self as kernels, GROUP};
+use std::borrow::Borrow;
 use std::marker::PhantomData;
+
+/// The most vectors that one pass combines, or multiplies with another.
+const SEVERAL: usize = 4;
 
 /// The [`Vector`]s of one length on one device. Every method that is written for a [`Space`] runs on it.
 ///
@@ -70,10 +74,52 @@ impl<T: Real> Gpu<T> {
         self.context.keep(self.over(kernel, read, written).and_then(|launch| launch.reals(factors).threads(self.dim)));
     }
 
-    fn sum(&self, kind: Sums, kernel: &'static Kernel, alpha: T, vectors: [&[(u32, &Vector<T>)]; 2]) -> Partial<T> {
-        Partial::new(&self.context, kind, self.dim, |threads| {
-            Ok(self.over(kernel, vectors[0], vectors[1])?.words([threads]).reals([alpha]))
-        })
+    fn sum(&self, kind: Sums, launch: Result<Launch<'_>>, alpha: T) -> Partial<T> {
+        let groups = groups_for(self.dim);
+        Partial::new(&self.context, kind, groups, launch.map(|launch| launch.words([groups * GROUP]).reals([alpha])))
+    }
+
+    /// Adds the number of these vectors to a launch, and binds them. The first stands in for those that are missing.
+    fn with_several<'a>(&self, mut launch: Launch<'a>, xs: &[impl Borrow<Vector<T>>]) -> Result<Launch<'a>> {
+        for k in 0..SEVERAL {
+            let x = xs.get(k).unwrap_or(&xs[0]).borrow();
+            self.check(x)?;
+            launch = launch.read(5 + k as u32, x);
+        }
+        Ok(launch.words([xs.len()]))
+    }
+
+    /// yᵢ = αdᵢxᵢ.
+    pub(crate) fn scaled_multiply(&self, alpha: T, d: &Vector<T>, x: &Vector<T>, y: &mut Vector<T>) {
+        self.each(&kernels::MULTIPLY, [alpha; 2], &[(1, x), (3, d)], &[(2, y)]);
+    }
+
+    pub(crate) fn axpy_norm_with(&self, factors: Factors<'_>, alpha: T, x: &Vector<T>, y: &Vector<T>) -> Partial<T> {
+        let kernel = factors.choose(&kernels::AXPY_NORM, &kernels::HELD_AXPY_NORM);
+        self.sum(Sums::Norm, self.over(kernel, &[(1, x)], &[(3, y)]).map(|launch| factors.bind(launch)), alpha)
+    }
+
+    pub(crate) fn axpy_axpby_with(&self, factors: Factors<'_>, alpha_beta: [T; 2], [x, z, p]: [&Vector<T>; 3]) {
+        let kernel = factors.choose(&kernels::AXPY_AXPBY, &kernels::HELD_AXPY_AXPBY);
+        let launch = self.over(kernel, &[(1, z)], &[(2, x), (4, p)]);
+        self.context.keep(launch.and_then(|launch| factors.bind(launch).reals(alpha_beta).threads(self.dim)));
+    }
+
+    /// y = βy + Σ αₖxₖ for one to [`SEVERAL`] vectors. With no β the old y is not read.
+    pub(crate) fn combine_with(
+        &self,
+        factors: Factors<'_>,
+        alphas: &[T],
+        xs: &[impl Borrow<Vector<T>>],
+        beta: Option<T>,
+        y: &Vector<T>,
+    ) {
+        let alphas: [T; SEVERAL] = padded(alphas);
+        let kernel = factors.choose(&kernels::COMBINE, &kernels::HELD_COMBINE);
+        self.context.keep(self.over(kernel, &[], &[(1, y)]).and_then(|launch| {
+            let launch = self.with_several(factors.bind(launch), xs)?.words([beta.is_some().into()]);
+            launch.reals([beta.unwrap_or_default()]).reals(alphas).threads(self.dim)
+        }));
     }
 }
 
@@ -93,6 +139,14 @@ impl<T: Real> Space for Gpu<T> {
 
     fn elements(&self) -> Option<&dyn Elements<Self>> {
         Some(self)
+    }
+
+    const HAS_REGISTERS: bool = true;
+
+    fn registers(&self) -> Option<Box<dyn Registers<Self> + '_>> {
+        // Without them a method waits for each number, and meets the failure then.
+        let registers = DeviceRegisters::new(self).inspect_err(|error| self.context.keep(Err(error.clone())));
+        Some(Box::new(registers.ok()?))
     }
 
     fn zeros(&self) -> Result<Vector<T>> {
@@ -124,11 +178,11 @@ impl<T: Real> Space for Gpu<T> {
     }
 
     fn dot(&self, x: &Vector<T>, y: &Vector<T>) -> Partial<T> {
-        self.sum(Sums::Dot, &kernels::DOT, T::zero(), [&[(1, x), (2, y)], &[]])
+        self.sum(Sums::Dot, self.over(&kernels::DOT, &[(1, x), (2, y)], &[]), T::zero())
     }
 
     fn norm(&self, x: &Vector<T>) -> Partial<T> {
-        self.sum(Sums::Norm, &kernels::NORM, T::zero(), [&[(1, x)], &[]])
+        self.sum(Sums::Norm, self.over(&kernels::NORM, &[(1, x)], &[]), T::zero())
     }
 
     fn reduce_into(&self, local: Result<()>, partials: &[Partial<T>], numbers: &mut [T]) -> Result<()> {
@@ -136,11 +190,32 @@ impl<T: Real> Space for Gpu<T> {
     }
 
     fn axpy_norm(&self, alpha: T, x: &Vector<T>, y: &mut Vector<T>) -> Partial<T> {
-        self.sum(Sums::Norm, &kernels::AXPY_NORM, alpha, [&[(1, x)], &[(3, y)]])
+        self.axpy_norm_with(Factors::Given, alpha, x, y)
     }
 
     fn axpy_axpby(&self, alpha: T, x: &mut Vector<T>, z: &Vector<T>, beta: T, p: &mut Vector<T>) {
-        self.each(&kernels::AXPY_AXPBY, [alpha, beta], &[(1, z)], &[(2, x), (4, p)]);
+        self.axpy_axpby_with(Factors::Given, [alpha, beta], [x, z, p]);
+    }
+
+    fn combine<V: Borrow<Vector<T>>>(&self, alphas: &[T], xs: &[V], beta: T, y: &mut Vector<T>) {
+        let count = alphas.len().min(xs.len());
+        if count == 0 {
+            return self.scale(beta, y);
+        }
+        let mut beta = (!beta.is_zero()).then_some(beta);
+        for (alphas, xs) in alphas[..count].chunks(SEVERAL).zip(xs[..count].chunks(SEVERAL)) {
+            self.combine_with(Factors::Given, alphas, xs, beta, y);
+            beta = Some(T::one());
+        }
+    }
+
+    fn dots<V: Borrow<Vector<T>>>(&self, xs: &[V], y: &Vector<T>, partials: &mut Vec<Partial<T>>) {
+        let groups = groups_for(self.dim);
+        for xs in xs.chunks(SEVERAL) {
+            let launch = self.over(&kernels::DOTS, &[(1, y)], &[]).and_then(|launch| self.with_several(launch, xs));
+            let launch = launch.map(|launch| launch.words([groups * GROUP, GROUPS]));
+            partials.extend(Partial::dots(&self.context, xs.len(), groups, launch));
+        }
     }
 }
 
@@ -162,10 +237,10 @@ impl<T: Real> Coordinates for Gpu<T> {
     }
 
     fn multiply(&self, d: &Vector<T>, x: &Vector<T>, y: &mut Vector<T>) {
-        self.each(&kernels::MULTIPLY, [T::zero(); 2], &[(1, x), (3, d)], &[(2, y)]);
+        self.scaled_multiply(T::one(), d, x, y);
     }
 
     fn multiply_dot(&self, d: &Vector<T>, x: &Vector<T>, y: &mut Vector<T>) -> Partial<T> {
-        self.sum(Sums::Dot, &kernels::MULTIPLY_DOT, T::zero(), [&[(1, x), (2, d)], &[(3, y)]])
+        self.sum(Sums::Dot, self.over(&kernels::MULTIPLY_DOT, &[(1, x), (2, d)], &[(3, y)]), T::zero())
     }
 }

@@ -12,7 +12,7 @@ pub use crate::driver::{
     Driver, Measure, Method, NOISE_LEVEL, Needs, Parts, Run, SINGULAR_ADVICE, Scrutiny, StopRule, vectors,
 };
 pub use crate::reason::REASONS;
-pub use crate::space::Elements;
+pub use crate::space::{Elements, Register, Registers};
 pub use answers::{diagonal, entries, try_diagonal, try_entries};
 
 use crate::operator::Entries;

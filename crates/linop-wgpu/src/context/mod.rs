@@ -5,6 +5,7 @@ mod binding;
 mod launch;
 mod memory;
 mod stream;
+mod uploads;
 
 pub use adapter::{Adapter, adapters};
 pub(crate) use binding::{Access, Buffer, Span};
@@ -18,6 +19,7 @@ use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use stream::{Fixtures, Stream};
+use uploads::Uploads;
 
 /// A device, with the pipelines and scratch buffers that linop keeps on it. A clone is another handle to the same.
 ///
@@ -53,6 +55,7 @@ struct Shared {
     fixtures: OnceLock<Fixtures>,
     /// Buffers for partial sums that are not in use.
     spare_sums: Mutex<Vec<Buffer>>,
+    uploads: Uploads,
     stream: Mutex<Stream>,
     counts: Mutex<Counts>,
 }
@@ -144,6 +147,7 @@ impl Context {
             bind_groups: Arc::default(),
             fixtures: OnceLock::new(),
             spare_sums: Mutex::default(),
+            uploads: Uploads::default(),
             stream: Mutex::default(),
             counts: Mutex::default(),
         })))
@@ -181,6 +185,10 @@ impl Context {
     /// The work so far.
     pub fn counts(&self) -> Counts {
         *lock(&self.0.counts)
+    }
+
+    pub(crate) fn uploads(&self) -> &Uploads {
+        &self.0.uploads
     }
 
     pub(crate) fn is(&self, other: &Self) -> bool {

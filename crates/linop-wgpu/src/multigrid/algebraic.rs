@@ -1,11 +1,13 @@
 //! Algebraic multigrid.
 
 use super::{Coarsest, preconditioner};
+use crate::operator::rows::Rows;
 use crate::{Context, Gpu, Real, Sparse, Vector};
 use linop_core::internal::{memory, to_entries};
 use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Result, Space};
-use linop_multigrid::internal::{General, Hierarchy, Levels, Stage, largest_eigenvalue};
+use linop_multigrid::internal::{Hierarchy, Iterate, Level, Levels, Stage, largest_eigenvalue};
 use linop_multigrid::{AmgOptions, Cycle, Summary};
+use linop_shaders::internal::{ADD_PRODUCT, JACOBI, RESIDUAL};
 
 /// One cycle of algebraic multigrid on the device. The hierarchy is that of [`linop_multigrid::Amg`], built on the
 /// host and uploaded.
@@ -24,7 +26,8 @@ use linop_multigrid::{AmgOptions, Cycle, Summary};
 /// ```
 ///
 /// # Cost
-/// A cycle reads nothing back and makes no buffer. The finest level has its own copy of A.
+/// A level takes two dispatches for each step of its smoother, and three more. A cycle reads nothing back and makes no
+/// buffer. The finest level shares its matrix with any [`Sparse`] that is equal to it.
 /// [`update`](linop_core::Preconditioner::update) repeats the set-up.
 ///
 /// # Errors
@@ -32,7 +35,7 @@ use linop_multigrid::{AmgOptions, Cycle, Summary};
 /// Jacobi's.
 pub struct Amg<T: Real = f32> {
     space: Gpu<T>,
-    levels: Levels<Gpu<T>, General<Gpu<T>>, Coarsest<T>>,
+    levels: Levels<Gpu<T>, DeviceLevel<T>, Coarsest<T>>,
     options: AmgOptions,
     summary: Summary,
     /// Whether the cycle is.
@@ -60,12 +63,12 @@ impl<T: Real> Amg<T> {
         let upload = |Stage { a, diagonal, p, r }: Stage<'_, T>| {
             let (_, weights) = options.polynomial(largest_eigenvalue(&a, &*a, &diagonal, is_hermitian)?)?;
             let reciprocals = memory::collect(diagonal.iter().map(|&d| T::one() / d))?;
-            Ok(General {
-                a: Box::new(Sparse::new(context, &*a)?),
-                p: Box::new(Sparse::new(context, &p)?),
-                r: Box::new(Sparse::new(context, &r)?),
+            Ok(DeviceLevel {
+                a: Sparse::new(context, &*a)?,
+                coarse: Gpu::new(context, p.ncols())?,
+                interpolation: Rows::all(context, &p)?,
+                restriction: Rows::all(context, &r)?,
                 inverse_diagonal: Vector::new(context, &reciprocals)?,
-                scratch: Vector::zeros(context, diagonal.len())?,
                 weights,
             })
         };
@@ -76,5 +79,49 @@ impl<T: Real> Amg<T> {
 
     fn rebuilt(&self, a: &CsrMatrix<T>) -> Result<Self> {
         Self::with_options(self.space.context(), a, &self.options)
+    }
+}
+
+struct DeviceLevel<T: Real> {
+    a: Sparse<T>,
+    coarse: Gpu<T>,
+    interpolation: Rows,
+    restriction: Rows,
+    inverse_diagonal: Vector<T>,
+    /// The weight of each Jacobi step.
+    weights: Vec<f64>,
+}
+
+impl<T: Real> DeviceLevel<T> {
+    /// Each step writes beside what it reads. There are as many down as up, so x ends in the vector where it began.
+    fn smooth(&self, b: &Vector<T>, x: &mut Iterate<'_, Vector<T>>) -> Result<()> {
+        for omega in self.weights.iter().copied().map(T::lift) {
+            if std::mem::take(&mut x.is_zero) {
+                self.a.domain().scaled_multiply(omega, &self.inverse_diagonal, b, x.spare);
+            } else {
+                self.a.rows().run::<T>(&b.context, &JACOBI, |launch| {
+                    launch.reals([omega]).read(5, &*x.x).write(6, &*x.spare).read(7, b).read(8, &self.inverse_diagonal)
+                })?;
+            }
+            x.swap();
+        }
+        Ok(())
+    }
+}
+
+impl<T: Real> Level<Gpu<T>> for DeviceLevel<T> {
+    fn spaces(&self) -> (Gpu<T>, Gpu<T>) {
+        (self.a.domain(), self.coarse.clone())
+    }
+
+    fn descend(&mut self, b: &Vector<T>, x: &mut Iterate<'_, Vector<T>>, coarse_b: &mut Vector<T>) -> Result<()> {
+        self.smooth(b, x)?;
+        self.a.rows().run::<T>(&b.context, &RESIDUAL, |launch| launch.read(5, &*x.x).write(6, &*x.spare).read(7, b))?;
+        self.restriction.product(x.spare, coarse_b)
+    }
+
+    fn ascend(&mut self, b: &Vector<T>, x: &mut Iterate<'_, Vector<T>>, coarse_x: &Vector<T>) -> Result<()> {
+        self.interpolation.run::<T>(&b.context, &ADD_PRODUCT, |launch| launch.read(5, coarse_x).write(6, &*x.x))?;
+        self.smooth(b, x)
     }
 }

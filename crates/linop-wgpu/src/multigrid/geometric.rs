@@ -28,7 +28,7 @@ use linop_stationary::Stencil as HostStencil;
 /// ```
 ///
 /// # Cost
-/// A level takes four dispatches for each of its sweeps, and five more. A cycle reads nothing back and makes no buffer.
+/// A level takes two dispatches for each of its sweeps, and three more. A cycle reads nothing back and makes no buffer.
 pub struct Gmg<T: Real = f32> {
     space: Gpu<T>,
     host: HostStencil<T>,
@@ -110,8 +110,8 @@ struct DeviceLevel<T: Real> {
 }
 
 impl<T: Real> DeviceLevel<T> {
-    fn smooth(&self, colors: [usize; 2], b: &Vector<T>, x: &mut Vector<T>) -> Result<()> {
-        (0..self.sweeps).flat_map(|_| colors).try_for_each(|color| self.a.relax(color, self.omega, b, x))
+    fn smooth(&self, first_color: usize, b: &Vector<T>, x: &mut Iterate<'_, Vector<T>>) -> Result<()> {
+        (0..self.sweeps).try_for_each(|_| self.a.sweep(first_color, self.omega, b, x))
     }
 }
 
@@ -121,18 +121,13 @@ impl<T: Real> Level<Gpu<T>> for DeviceLevel<T> {
     }
 
     fn descend(&mut self, b: &Vector<T>, x: &mut Iterate<'_, Vector<T>>, coarse_b: &mut Vector<T>) -> Result<()> {
-        let space = self.a.domain();
-        if std::mem::take(&mut x.is_zero) {
-            space.scale(T::zero(), x.x);
-        }
-        self.smooth([0, 1], b, x.x)?;
-        self.a.apply(x.x, x.spare)?;
-        space.axpby(T::one(), b, -T::one(), x.spare);
+        self.smooth(0, b, x)?;
+        self.a.residual(b, x.x, x.spare)?;
         self.restriction.apply(x.spare, coarse_b, false)
     }
 
     fn ascend(&mut self, b: &Vector<T>, x: &mut Iterate<'_, Vector<T>>, coarse_x: &Vector<T>) -> Result<()> {
         self.interpolation.apply(coarse_x, x.x, true)?;
-        self.smooth([1, 0], b, x.x)
+        self.smooth(1, b, x)
     }
 }

@@ -82,7 +82,12 @@ impl<T: Scalar, D: Real> Method<Host<T>> for Correction<D> {
         self.b.write(&self.transfer)?;
         self.solver.domain().scale(D::zero(), &mut self.x);
 
-        let mut relay = Relay { run, reach: if D::EPS > T::EPS { SINGLE_REACH } else { 0.0 }, is_done: false };
+        let reach = if D::EPS > T::EPS { SINGLE_REACH } else { 0.0 };
+        if let Some(stop) = self.solver.stop_rule() {
+            // The relay stops the solver before it gets here. One that records steps ahead learns when to slow down.
+            stop.rtol = Some(0.9 * reach.max(run.target() / run.start()).min(1.0));
+        }
+        let mut relay = Relay { run, reach, is_done: false };
         let outcome = self.solver.run(&self.b, &mut self.x, &mut relay);
         if let Some(report) = outcome.as_ref().map_or_else(Error::report, Some) {
             self.report.clone_from(report);

@@ -65,7 +65,7 @@ pub trait DeviceSolver {
     /// Uploads `a`, which is the user's matrix scaled into the range of `T`, and makes a solver for it.
     ///
     /// Give the solver `rtol(0.0)`. The [`Offload`] stops it when it has done enough, and a looser tolerance of its
-    /// own only causes restarts.
+    /// own is overridden or only causes restarts.
     fn build<T: Real>(&self, context: &Context, a: &CsrMatrix<T>) -> Result<Box<dyn Solver<Gpu<T>>>>;
 }
 

@@ -1,22 +1,29 @@
 //! Rows of a sparse matrix, laid out for the device.
 //!
-//! Short rows lie in slices of 32, entry by entry and padded to the longest, so that the threads of a warp read
-//! consecutive words. A long row would pad its whole slice, so it is stored apart and gets a workgroup of its own.
+//! The rows of 32 lanes form a slice, which lies entry by entry and is padded to its longest, so that the lanes of a warp
+//! read consecutive words. A row has one lane, or several if there are too few rows to fill a device, as on the coarse
+//! levels of multigrid. A long row would pad its whole slice, so it is stored apart and gets a whole workgroup.
 
 use super::check_row;
 use crate::context::{Buffer, Launch};
-use crate::{Context, Real};
+use crate::partial::{GROUPS, Sums};
+use crate::{Context, Partial, Real, Vector};
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result};
 use linop_shaders::Kernel;
+use linop_shaders::internal::{GROUP, PRODUCT, PRODUCT_DOT};
 
 /// As in rows.wgsl.
 const SLICE: usize = 32;
 const PADDING: u32 = u32::MAX;
-/// A row is long if it has more entries than this, whatever the others have.
+/// A row is long if a lane would take more of its entries than this, whatever the other rows have.
 const ALWAYS_LONG: usize = 256;
-/// Below that, it is long if it has more than 32 entries and this many times the mean.
+/// Below that, it is long if a lane would take more than 32 entries and this many times the mean.
 const UNEVEN: usize = 4;
+/// The lanes that fill a large GPU: 128 workgroups.
+const ENOUGH_LANES: usize = 128 * GROUP;
+/// The fewest entries that are worth a lane, on average.
+const PER_LANE: usize = 2;
 
 /// Some rows, in as many blocks as the size of a binding demands.
 pub(crate) struct Rows {
@@ -25,45 +32,76 @@ pub(crate) struct Rows {
 
 struct Block {
     plan: Plan,
-    offsets: Buffer,
+    /// The plan's offsets, and then its rows unless they are consecutive.
+    index: Buffer,
     columns: Buffer,
     values: Buffer,
-    /// Is not read if the rows are consecutive.
-    list: Buffer,
-    is_listed: bool,
 }
 
 /// Where each entry of a block lies.
 struct Plan {
     rows: Vec<u32>,
-    /// The rows of a slice: 1 for long rows.
-    height: usize,
+    /// The lanes of a row.
+    lanes: usize,
     /// Where each slice begins, and the last ends.
     offsets: Vec<u32>,
 }
 
+/// The lanes for each of this many rows, which have `mean` entries on average.
+fn lanes_for(rows: usize, mean: usize) -> usize {
+    let mut lanes = 1;
+    while lanes < SLICE && rows * lanes < ENOUGH_LANES && 2 * lanes * PER_LANE <= mean {
+        lanes *= 2;
+    }
+    lanes
+}
+
+/// The rows of a slice.
+fn height(lanes: usize) -> usize {
+    SLICE.div_ceil(lanes)
+}
+
 impl Plan {
-    /// Takes as many of the rows as fit into `room` entries, and at least one.
-    fn new<T>(a: &CsrMatrix<T>, rows: &[u32], height: usize, room: usize) -> Result<Self> {
-        let (mut offsets, mut end) = (vec![0], 0);
+    /// Takes as many of the rows as fit into arrays of `room` elements, and at least one.
+    fn new<T>(a: &CsrMatrix<T>, rows: &[u32], lanes: usize, room: usize) -> Result<Self> {
+        let height = height(lanes);
+        let mut offsets = vec![0];
+        let mut end = 0;
         for slice in rows.chunks(height) {
-            end += height * slice.iter().map(|&i| csr::row(a, i as usize).0.len()).max().unwrap_or(0);
-            if offsets.len() > 1 && (end > room || offsets.len() >= room) {
+            let longest = slice.iter().map(|&i| csr::row(a, i as usize).0.len()).max().unwrap_or(0);
+            end += if height == 1 { longest } else { SLICE * longest.div_ceil(lanes) };
+            if offsets.len() > 1 && (end > room || offsets.len() * (1 + height) >= room) {
                 break;
             }
             memory::reserve(&mut offsets, 1)?;
             offsets.push(end as u32);
         }
-        Ok(Self { rows: memory::copy_of(&rows[..rows.len().min((offsets.len() - 1) * height)])?, height, offsets })
+        Ok(Self { rows: memory::copy_of(&rows[..rows.len().min((offsets.len() - 1) * height)])?, lanes, offsets })
+    }
+
+    fn is_listed(&self) -> bool {
+        (self.rows[self.rows.len() - 1] - self.rows[0]) as usize >= self.rows.len()
+    }
+
+    fn groups(&self) -> usize {
+        self.rows.len().div_ceil(GROUP / self.lanes)
+    }
+
+    fn index(&self) -> Result<Vec<u32>> {
+        let list = if self.is_listed() { &self.rows[..] } else { &[] };
+        let mut index = memory::with_capacity(self.offsets.len() + list.len())?;
+        index.extend(self.offsets.iter().chain(list));
+        Ok(index)
     }
 
     /// One item for each place: `pick(k)` for the matrix's entry k, and `padding` between.
     fn spread<T, E: Copy>(&self, a: &CsrMatrix<T>, padding: E, pick: impl Fn(usize) -> E) -> Result<Vec<E>> {
         let mut items = memory::filled(self.offsets[self.offsets.len() - 1] as usize, padding)?;
+        let (lanes, height) = (self.lanes, height(self.lanes));
         for (k, &i) in self.rows.iter().enumerate() {
-            let first = self.offsets[k / self.height] as usize + k % self.height;
+            let first = self.offsets[k / height] as usize + k % height * lanes;
             for (j, entry) in (a.row_offsets()[i as usize]..a.row_offsets()[i as usize + 1]).enumerate() {
-                items[first + j * self.height] = pick(entry);
+                items[first + j / lanes * height * lanes + j % lanes] = pick(entry);
             }
         }
         Ok(items)
@@ -75,6 +113,11 @@ impl Plan {
 }
 
 impl Rows {
+    /// Uploads a matrix whose vectors fit the device.
+    pub(crate) fn all<T: Real>(context: &Context, a: &CsrMatrix<T>) -> Result<Self> {
+        Self::new(context, a, 0..a.nrows() as u32)
+    }
+
     /// Uploads these rows, which are in rising order, of a matrix whose vectors fit the device.
     pub(crate) fn new<T: Real>(
         context: &Context,
@@ -82,7 +125,9 @@ impl Rows {
         rows: impl ExactSizeIterator<Item = u32>,
     ) -> Result<Self> {
         let room = context.room::<T>();
-        let longest_short = (UNEVEN * a.nnz().div_ceil(a.nrows().max(1))).clamp(SLICE, ALWAYS_LONG).min(room / SLICE);
+        let mean = a.nnz().div_ceil(a.nrows().max(1));
+        let lanes = lanes_for(rows.len(), mean);
+        let longest_short = lanes * (UNEVEN * mean.div_ceil(lanes)).clamp(SLICE, ALWAYS_LONG).min(room / SLICE);
         let (mut short, mut long) = (memory::with_capacity(rows.len())?, Vec::new());
         for i in rows {
             let len = csr::row(a, i as usize).0.len();
@@ -94,17 +139,14 @@ impl Rows {
             }
         }
         let mut blocks = Vec::new();
-        for (mut rest, height) in [(&short[..], SLICE), (&long[..], 1)] {
+        for (mut rest, lanes) in [(&short[..], lanes), (&long[..], GROUP)] {
             while !rest.is_empty() {
-                let plan = Plan::new(a, rest, height, room)?;
+                let plan = Plan::new(a, rest, lanes, room)?;
                 rest = &rest[plan.rows.len()..];
-                let is_listed = (plan.rows[plan.rows.len() - 1] - plan.rows[0]) as usize >= plan.rows.len();
                 blocks.push(Block {
-                    offsets: context.upload(&plan.offsets)?,
+                    index: context.upload(&plan.index()?)?,
                     columns: context.upload(&plan.spread(a, PADDING, |k| a.col_indices()[k] as u32)?)?,
                     values: context.upload(&plan.values(a)?)?,
-                    list: context.upload(if is_listed { &plan.rows[..] } else { &[] })?,
-                    is_listed,
                     plan,
                 });
             }
@@ -117,23 +159,53 @@ impl Rows {
         self.blocks.iter().try_for_each(|block| context.write(&block.values, &block.plan.values(a)?))
     }
 
-    /// Runs the kernel for short rows or that for long ones on each block. `finish` adds what it does with a sum.
+    /// Runs a kernel on each block. `finish` adds the vectors, and ω if there is one.
     pub(crate) fn run<'a, T: Real>(
         &self,
         context: &'a Context,
-        [short, long]: [&'static Kernel; 2],
+        kernel: &'static Kernel,
         finish: impl Fn(Launch<'a>) -> Launch<'a>,
     ) -> Result<()> {
         self.blocks.iter().try_for_each(|block| {
-            let (count, is_long) = (block.plan.rows.len(), block.plan.height == 1);
-            let launch = context
-                .launch::<T>(if is_long { long } else { short })
-                .words([count, block.plan.rows[0] as usize, block.is_listed.into()])
-                .read(1, &block.offsets)
-                .read(2, &block.columns)
-                .read(3, &block.values)
-                .read(4, &block.list);
-            if is_long { finish(launch).groups(count) } else { finish(launch).threads(count) }
+            let groups = block.plan.groups();
+            finish(block.launch::<T>(context, kernel, groups)).groups(groups)
         })
+    }
+
+    /// y = A x.
+    pub(crate) fn product<T: Real>(&self, x: &Vector<T>, y: &Vector<T>) -> Result<()> {
+        self.run::<T>(&y.context, &PRODUCT, |launch| launch.read(5, x).write(6, y))
+    }
+
+    /// y = A x and wᵀy in one pass, if the rows are one block of short ones.
+    pub(crate) fn product_dot<T: Real>(&self, x: &Vector<T>, y: &Vector<T>, w: &Vector<T>) -> Option<Partial<T>> {
+        let [block] = &self.blocks[..] else { return None };
+        (block.plan.lanes <= SLICE).then(|| {
+            let groups = block.plan.groups().min(GROUPS);
+            let launch = block.launch::<T>(&y.context, &PRODUCT_DOT, groups).read(5, x).write(6, y).read(7, w);
+            Partial::new(&y.context, Sums::Dot, groups, Ok(launch))
+        })
+    }
+}
+
+impl Block {
+    /// A launch with the arguments and the arrays of rows.wgsl.
+    fn launch<'a, T: Real>(&self, context: &'a Context, kernel: &'static Kernel, groups: usize) -> Launch<'a> {
+        let plan = &self.plan;
+        let list = if plan.is_listed() { plan.offsets.len() } else { 0 };
+        let launch =
+            context.launch::<T>(kernel).words([plan.rows.len(), plan.rows[0] as usize, list, plan.lanes, groups]);
+        launch.read(1, &self.index).read(2, &self.columns).read(3, &self.values)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::lanes_for;
+
+    #[test]
+    fn only_few_and_wide_rows_get_several_lanes() {
+        let shapes = [(1_000_000, 27), (1000, 3), (20_000, 30), (2000, 30), (300, 200)];
+        assert_eq!(shapes.map(|(rows, mean)| lanes_for(rows, mean)), [1, 1, 2, 8, 32]);
     }
 }

@@ -2,14 +2,13 @@
 
 use super::rows::Rows;
 use super::{Spaces, stored};
-use crate::{Context, Gpu, Real, Vector, cached};
+use crate::{Context, Gpu, Partial, Real, Vector, cached};
 use linop_core::internal::sizes::Lines;
-use linop_core::internal::{csr, new_entries, shape};
+use linop_core::internal::{csr, new_entries, shape, try_entries};
 use linop_core::operator::{Entries, materialize};
-use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Result};
-use linop_shaders::internal::{LONG_PRODUCT, SHORT_PRODUCT};
+use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Result, Space};
 use std::borrow::Cow;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// A sparse matrix of any shape on the device.
 ///
@@ -29,30 +28,72 @@ use std::sync::OnceLock;
 ///
 /// # Cost
 /// An entry moves its value and a 4-byte column. The host keeps a copy, for preconditioners and for the adjoint,
-/// which is uploaded when it is first used.
+/// which is uploaded when it is first used. Equal matrices on one context share all of that, so a solver and its
+/// preconditioner need only one upload between them.
 pub struct Sparse<T: Real = f32> {
     spaces: Spaces<T>,
+    matrix: Arc<Matrix<T>>,
+}
+
+stored!(Sparse);
+
+struct Matrix<T> {
     host: CsrMatrix<T>,
     rows: Rows,
     adjoint: OnceLock<Rows>,
 }
 
-stored!(Sparse);
+impl<T: Real> Matrix<T> {
+    /// The matrix on this context that has the same bits as `a`, if there is one.
+    fn find(context: &Context, a: &CsrMatrix<T>) -> Option<Arc<Self>> {
+        let bits = bytemuck::cast_slice::<T, u8>;
+        context.uploads().find(|known: &Self| bits(known.host.values()) == bits(a.values()) && known.has_pattern_of(a))
+    }
 
-fn all_rows<T: Real>(context: &Context, a: &CsrMatrix<T>) -> Result<Rows> {
-    Rows::new(context, a, 0..a.nrows() as u32)
+    fn find_or_upload(context: &Context, a: Cow<'_, CsrMatrix<T>>) -> Result<Arc<Self>> {
+        if let Some(known) = Self::find(context, &a) {
+            return Ok(known);
+        }
+        let host = match a {
+            Cow::Borrowed(a) => csr::map(a, |value| value)?,
+            Cow::Owned(a) => a,
+        };
+        let matrix = Arc::new(Self { rows: Rows::all(context, &host)?, host, adjoint: OnceLock::new() });
+        context.uploads().insert(&matrix);
+        Ok(matrix)
+    }
+
+    fn has_pattern_of(&self, a: &CsrMatrix<T>) -> bool {
+        self.host.pattern() == a.pattern()
+    }
 }
 
 impl<T: Real> Sparse<T> {
     /// Uploads a matrix. One that is larger than a binding is split.
     pub fn new(context: &Context, a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<Self> {
-        let host = materialize(a)?;
-        let spaces = Spaces::new(context, shape(&host))?;
-        Ok(Self { rows: all_rows(context, &host)?, spaces, host, adjoint: OnceLock::new() })
+        let a = match try_entries(a)? {
+            Some(entries) => entries.into_csr()?,
+            None => Cow::Owned(materialize(a)?),
+        };
+        Ok(Self { spaces: Spaces::new(context, shape(&*a))?, matrix: Matrix::find_or_upload(context, a)? })
     }
 
-    fn product(&self, rows: &Rows, x: &Vector<T>, y: &Vector<T>) -> Result<()> {
-        rows.run::<T>(self.spaces.context(), [&SHORT_PRODUCT, &LONG_PRODUCT], |launch| launch.read(5, x).write(6, y))
+    pub(crate) fn rows(&self) -> &Rows {
+        &self.matrix.rows
+    }
+
+    /// Writes new values into the buffers that there are, and says so, unless another operator shares them.
+    fn refill(&mut self, a: &CsrMatrix<T>) -> Result<bool> {
+        let context = self.spaces.context();
+        context.uploads().remove(&self.matrix);
+        let refilled = Arc::get_mut(&mut self.matrix).map(|matrix| {
+            matrix.host.values_mut().copy_from_slice(a.values());
+            matrix.adjoint.take();
+            matrix.rows.refill(context, a)
+        });
+        let is_refilled = refilled.transpose()?.is_some();
+        context.uploads().insert(&self.matrix);
+        Ok(is_refilled)
     }
 }
 
@@ -66,29 +107,39 @@ impl<T: Real> LinearOperator<Gpu<T>> for Sparse<T> {
     }
 
     fn apply(&self, x: &Vector<T>, y: &mut Vector<T>) -> Result<()> {
-        self.spaces.check(x, y).and_then(|()| self.product(&self.rows, x, y))
+        self.spaces.check(x, y).and_then(|()| self.rows().product(x, y))
+    }
+
+    fn apply_dot(&self, x: &Vector<T>, y: &mut Vector<T>, w: &Vector<T>) -> Result<Partial<T>> {
+        self.spaces.check(x, y)?;
+        self.spaces.range.check(w)?;
+        // A caller's buffer may stand behind two vectors. Only the plain product can allow that, or return the error.
+        let is_apart = *y.buffer != *x.buffer && *y.buffer != *w.buffer;
+        if let Some(partial) = is_apart.then(|| self.rows().product_dot(x, y, w)).flatten() {
+            return Ok(partial);
+        }
+        self.rows().product(x, y).map(|()| self.spaces.range.dot(w, y))
     }
 
     fn try_adjoint(&self, x: &Vector<T>, y: &mut Vector<T>) -> Option<Result<()>> {
-        let adjoint = || cached(&self.adjoint, || all_rows(self.spaces.context(), &csr::adjoint(&self.host)?));
-        Some(self.spaces.check(y, x).and_then(|()| self.product(adjoint()?, x, y)))
+        let upload = || Rows::all(self.spaces.context(), &csr::adjoint(&self.matrix.host)?);
+        Some(self.spaces.check(y, x).and_then(|()| cached(&self.matrix.adjoint, upload)?.product(x, y)))
     }
 
     fn try_entries(&self) -> Option<Result<Entries<'_, T>>> {
-        Some(Ok(Entries::Sparse(Cow::Borrowed(&self.host))))
+        Some(Ok(Entries::Sparse(Cow::Borrowed(&self.matrix.host))))
     }
 
     fn try_sizes(&self, lines: Lines) -> Result<Option<Cow<'_, [f64]>>> {
-        self.host.try_sizes(lines)
+        self.matrix.host.try_sizes(lines)
     }
 
     fn set_values(&mut self, a: &dyn LinearOperator<Gpu<T>>) -> Result<()> {
         let a = new_entries(shape(self), a)?.into_csr()?;
-        if a.pattern() != self.host.pattern() {
-            return Self::new(self.spaces.context(), &*a).map(|new| *self = new);
+        let is_new = Matrix::find(self.spaces.context(), &a).is_none();
+        if !(is_new && self.matrix.has_pattern_of(&a) && self.refill(&a)?) {
+            self.matrix = Matrix::find_or_upload(self.spaces.context(), a)?;
         }
-        self.host.values_mut().copy_from_slice(a.values());
-        self.adjoint.take();
-        self.rows.refill(self.spaces.context(), &a)
+        Ok(())
     }
 }

@@ -6,8 +6,9 @@ use crate::{Context, Gpu, Real, Vector, cached};
 use linop_core::internal::{csr, memory, new_entries, shape};
 use linop_core::operator::Entries;
 use linop_core::{CsrMatrix, HasEntries, LinearOperator, Result, Space};
+use linop_multigrid::internal::Iterate;
 use linop_shaders::Kernel;
-use linop_shaders::internal::{RED_BLACK, STENCIL_PRODUCT};
+use linop_shaders::internal::{RED_BLACK, STENCIL_PRODUCT, STENCIL_RESIDUAL, STENCIL_SWEEP};
 use linop_stationary::{Coefficient, Stencil as HostStencil};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -43,6 +44,14 @@ pub struct Stencil<T: Real = f32> {
 }
 
 stored!(Stencil);
+
+/// The arguments of stencil.wgsl that only sweeps use.
+#[derive(Clone, Copy, Default)]
+struct Relaxation<T> {
+    color: usize,
+    from_zero: bool,
+    omega: T,
+}
 
 /// The weights of some lines, by arm, colour, line and place on the line.
 fn by_color<T: Real>(arms: &[&[T]], [nx, ny, _]: [usize; 3], lines: Range<usize>) -> Result<Vec<T>> {
@@ -94,25 +103,51 @@ impl<T: Real> Stencil<T> {
         Self::new(self.space.context(), &host?)
     }
 
+    /// Runs a kernel with `per_line` threads for each line, on the vectors at bindings 2, 3 and perhaps 4.
     fn run(
         &self,
         (kernel, per_line): (&'static Kernel, usize),
-        (color, omega): (usize, T),
-        input: &Vector<T>,
-        output: &Vector<T>,
+        Relaxation { color, from_zero, omega }: Relaxation<T>,
+        [input, output]: [&Vector<T>; 2],
+        b: Option<&Vector<T>>,
     ) -> Result<()> {
-        self.space.check(input).and_then(|()| self.space.check(output))?;
+        [input, output].into_iter().chain(b).try_for_each(|vector| self.space.check(vector))?;
         self.blocks.iter().try_for_each(|(lines, weights)| {
             let launch = self.space.context().launch::<T>(kernel).words(self.sides);
-            let launch = launch.words([lines.start, lines.len(), self.constants.is_none().into(), color]);
-            let launch = launch.reals([omega]).reals(self.constants.unwrap_or_default());
+            let launch =
+                launch.words([lines.start, lines.len(), self.constants.is_none().into(), color, from_zero.into()]);
+            let mut launch = launch.reals([omega]).reals(self.constants.unwrap_or_default());
+            if let Some(b) = b {
+                launch = launch.read(4, b);
+            }
             launch.read(1, weights).read(2, input).write(3, output).threads(lines.len() * per_line)
         })
     }
 
     /// Relaxes the red points, which are colour 0, or the black.
     pub(crate) fn relax(&self, color: usize, omega: T, b: &Vector<T>, x: &mut Vector<T>) -> Result<()> {
-        self.run((&RED_BLACK, self.sides[0].div_ceil(2)), (color, omega), b, x)
+        self.run((&RED_BLACK, self.sides[0].div_ceil(2)), Relaxation { color, from_zero: false, omega }, [b, x], None)
+    }
+
+    /// Relaxes this colour and then the other.
+    pub(crate) fn sweep(&self, color: usize, omega: T, b: &Vector<T>, x: &mut Iterate<'_, Vector<T>>) -> Result<()> {
+        let from_zero = std::mem::take(&mut x.is_zero);
+        if self.blocks.len() > 1 {
+            // A point at the edge of a block cannot see the coefficients of all its neighbours.
+            if from_zero {
+                self.space.scale(T::zero(), x.x);
+            }
+            return self.relax(color, omega, b, x.x).and_then(|()| self.relax(1 - color, omega, b, x.x));
+        }
+        let relaxation = Relaxation { color, from_zero, omega };
+        self.run((&STENCIL_SWEEP, self.sides[0].div_ceil(2)), relaxation, [x.x, x.spare], Some(b))?;
+        x.swap();
+        Ok(())
+    }
+
+    /// r = b − A x.
+    pub(crate) fn residual(&self, b: &Vector<T>, x: &Vector<T>, r: &mut Vector<T>) -> Result<()> {
+        self.run((&STENCIL_RESIDUAL, self.sides[0]), Relaxation::default(), [x, r], Some(b))
     }
 
     /// A bound on the sum of the sizes of a row's entries.
@@ -132,7 +167,7 @@ impl<T: Real> LinearOperator<Gpu<T>> for Stencil<T> {
     }
 
     fn apply(&self, x: &Vector<T>, y: &mut Vector<T>) -> Result<()> {
-        self.run((&STENCIL_PRODUCT, self.sides[0]), (0, T::zero()), x, y)
+        self.run((&STENCIL_PRODUCT, self.sides[0]), Relaxation::default(), [x, y], None)
     }
 
     fn try_adjoint(&self, x: &Vector<T>, y: &mut Vector<T>) -> Option<Result<()>> {

@@ -4,7 +4,7 @@ use crate::operator::rows::Rows;
 use crate::{Gpu, Real, Stencil, Vector};
 use linop_core::internal::{self, check_finite, check_len, check_same_shape, check_square, csr, new_entries, shape};
 use linop_core::{CsrMatrix, Error, LinearOperator, Reason, Result, Space};
-use linop_shaders::internal::{LONG_RELAX, SHORT_RELAX};
+use linop_shaders::internal::RELAX;
 use linop_sparse::coloring::Coloring;
 use linop_sparse::ordering::Graph;
 
@@ -104,11 +104,9 @@ impl<T: Real> Colors<T> {
         let omega = T::lift(omega);
         match &self.form {
             Form::Grid(stencil) => stencil.relax(color, omega, b, x),
-            Form::Sparse { rows, diagonal, .. } => {
-                rows[color].run::<T>(self.space.context(), [&SHORT_RELAX, &LONG_RELAX], |launch| {
-                    launch.reals([omega]).read(5, b).write(6, &*x).read(7, diagonal)
-                })
-            }
+            Form::Sparse { rows, diagonal, .. } => rows[color].run::<T>(self.space.context(), &RELAX, |launch| {
+                launch.reals([omega]).read(5, b).write(6, &*x).read(7, diagonal)
+            }),
         }
     }
 

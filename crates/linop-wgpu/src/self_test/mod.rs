@@ -54,6 +54,7 @@ fn in_precision<T: Real>(context: &Context) -> Vec<Check> {
     for name in vectors::NAMES {
         add(name, vectors::check::<T>(context, name, 5003));
     }
+    add("scalars on the device", vectors::registers::<T>(context, 5003));
     add("NaN and infinity in a norm", vectors::not_finite::<T>(context));
     add("sparse product", operators::sparse::<T>(context, 700, 500));
     add("dense product", operators::dense::<T>(context, 70, 300));
@@ -63,7 +64,8 @@ fn in_precision<T: Real>(context: &Context) -> Vec<Check> {
         add(&format!("{kind} 2D stencil and red-black sweep"), operators::grid::<T, 2>(context, [33, 20], varying));
         add(&format!("{kind} 3D stencil and red-black sweep"), operators::grid::<T, 3>(context, [9, 8, 7], varying));
     }
-    add("multigrid transfers", operators::cycle::<T>(context));
+    add("geometric multigrid", operators::geometric_cycle::<T>(context));
+    add("algebraic multigrid", operators::algebraic_cycle::<T>(context));
     let contiguous = Layout::contiguous(1100, 6);
     let interleaved = Layout::interleaved(70, 18);
     let eliminations = [

@@ -1,10 +1,10 @@
 //! The products and the sweeps.
 
 use super::{compare, random};
-use crate::{Context, Dense, Gmg, Gpu, Real, RedBlack, Sparse, Stencil, Vector, Wgsl};
+use crate::{Amg, Context, Dense, Gmg, Gpu, Real, RedBlack, Sparse, Stencil, Vector, Wgsl};
 use linop_core::internal::{csr, uniform};
 use linop_core::{CsrMatrix, DMatrix, HasAdjoint, HasEntries, Host, LinearOperator, Preconditioner, Result, Space};
-use linop_multigrid::Gmg as HostGmg;
+use linop_multigrid::{AmgOptions, Gmg as HostGmg, Smoothing};
 use linop_sparse::coloring::Coloring;
 use linop_sparse::ordering::Graph;
 use linop_stationary::Stencil as HostStencil;
@@ -28,6 +28,11 @@ fn products<T: Real>(device: &dyn LinearOperator<Gpu<T>>, host: &dyn LinearOpera
     let (mut device_x, mut device_y) = (Vector::new(&context, &x)?, Vector::new(&context, &y)?);
     host.apply(&x, &mut y).and_then(|()| device.apply(&device_x, &mut device_y))?;
     compare("A x", &device_y.to_vec()?, &y)?;
+    // With w = y nothing cancels.
+    let w = Vector::new(&context, &y)?;
+    device.range().scale(T::zero(), &mut device_y);
+    let dot = device.range().reduce([device.apply_dot(&device_x, &mut device_y, &w)?])?;
+    compare("the product with its dot", &dot, &[host.range().dot(&y, &y)])?;
     host.apply_adjoint(&y, &mut x).and_then(|()| device.apply_adjoint(&device_y, &mut device_x))?;
     compare("the adjoint's product", &device_x.to_vec()?, &x)
 }
@@ -61,7 +66,17 @@ fn sweeps<A: LinearOperator<Gpu<T>>, T: Real>(
 /// Checks a sparse matrix and its adjoint.
 pub fn sparse<T: Real>(context: &Context, rows: usize, cols: usize) -> Result<()> {
     let a = uneven::<T>(rows, cols)?;
-    products(&Sparse::new(context, &a)?, &a)
+    products(&Sparse::new(context, &a)?, &a)?;
+    // A band has no long rows, so its product is fused with the dot.
+    let mut band = csr::Builder::<T>::new(rows, 0)?;
+    for i in 0..rows {
+        for j in i.min(cols)..cols.min(i + 1 + i % 19) {
+            band.push(j, uniform(i as u64, j as u64))?;
+        }
+        band.end_row();
+    }
+    let band = band.finish(cols)?;
+    products(&Sparse::new(context, &band)?, &band)
 }
 
 /// Checks a dense matrix and its adjoint.
@@ -107,13 +122,31 @@ pub fn grid<T: Real, const D: usize>(context: &Context, sides: [usize; D], varyi
     sweeps(context, RedBlack::new(device)?, &a, &order)
 }
 
-/// A cycle of geometric multigrid, whose transfers no other check runs. The matrix is well conditioned, so that the
-/// cycle's rounding errors are no larger than one kernel's.
-pub fn cycle<T: Real>(context: &Context) -> Result<()> {
-    let a = HostStencil::constant([18, 17, 20], T::lift(6.5), [[-T::one(); 2]; 3])?;
-    let (r, mut expected) = (random::<T>(1, a.domain().dim()), a.domain().zeros()?);
-    HostGmg::new(&a)?.apply(&r, &mut expected)?;
-    let mut z = Vector::zeros(context, r.len())?;
-    Gmg::new(context, &a)?.apply(&Vector::new(context, &r)?, &mut z)?;
+/// Compares one cycle with the host's. The matrices are well conditioned, so that the cycle's rounding errors are no
+/// larger than one kernel's.
+fn cycles<T: Real>(
+    context: &Context,
+    n: usize,
+    mut device: impl Preconditioner<Gpu<T>>,
+    mut host: impl Preconditioner<Host<T>>,
+) -> Result<()> {
+    let r = random::<T>(1, n);
+    let mut expected = vec![T::zero(); n];
+    host.apply(&r, &mut expected)?;
+    let mut z = Vector::zeros(context, n)?;
+    device.apply(&Vector::new(context, &r)?, &mut z)?;
     compare("the cycle's result", &z.to_vec()?, &expected)
+}
+
+/// Checks the sweeps, residuals and transfers of geometric multigrid.
+pub fn geometric_cycle<T: Real>(context: &Context) -> Result<()> {
+    let a = HostStencil::constant([18, 17, 20], T::lift(6.5), [[-T::one(); 2]; 3])?;
+    cycles(context, a.domain().dim(), Gmg::new(context, &a)?, HostGmg::new(&a)?)
+}
+
+/// Checks those of algebraic multigrid.
+pub fn algebraic_cycle<T: Real>(context: &Context) -> Result<()> {
+    let a = HostStencil::constant([40, 33], T::lift(4.5), [[-T::one(); 2]; 2])?;
+    let options = AmgOptions::default().smoother(Smoothing::Chebyshev(2)).full_precision(true);
+    cycles(context, a.domain().dim(), Amg::with_options(context, &a, &options)?, options.build(&a)?)
 }

@@ -6,7 +6,7 @@ use linop_core::{Coordinates, Host, Result, Space};
 use std::borrow::{Borrow, BorrowMut};
 
 /// The operations.
-pub const NAMES: [&str; 12] = [
+pub const NAMES: [&str; 14] = [
     "fill",
     "copy",
     "scale",
@@ -16,6 +16,8 @@ pub const NAMES: [&str; 12] = [
     "multiply",
     "dot",
     "multiply and dot",
+    "several dots",
+    "combination",
     "norm",
     "axpy and norm",
     "randomize",
@@ -38,6 +40,11 @@ fn outputs<S: Coordinates<Scalar = T>, T: Real>(space: &S, name: &str) -> Result
         "multiply" => space.multiply(x, z, y),
         "dot" => partials.push(space.dot(x, y)),
         "multiply and dot" => partials.push(space.multiply_dot(x, z, y)),
+        "several dots" => space.dots(&[x, &*z, x, x, &*z, &*y], y, &mut partials),
+        "combination" => {
+            space.combine(&[alpha, -beta, alpha, alpha, -beta], &[x, &*z, &*z, x, x], alpha, y);
+            space.combine(&[alpha, -beta], &[x, &*y], T::zero(), z);
+        }
         "axpy and norm" => partials.push(space.axpy_norm(alpha, x, y)),
         // At these scales the squares overflow or vanish.
         _ => {
@@ -84,10 +91,50 @@ pub fn not_finite<T: Real>(context: &Context) -> Result<()> {
     let space = Gpu::<T>::new(context, 3)?;
     for element in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY] {
         let x = space.upload([1.0, element, 1.0].map(T::lift).into())?;
-        let [norm] = space.reduce([space.norm(&x)])?;
-        if !norm.re().is_nan() {
+        let mut norms = space.reduce([space.norm(&x)])?.to_vec();
+        if let Some(mut registers) = space.registers() {
+            registers.reduce(space.norm(&x));
+            norms.extend(registers.read()?);
+        }
+        if let Some(norm) = norms.into_iter().find(|norm| !norm.re().is_nan()) {
             return Err(wrong(format!("the norm of a vector that holds {element} is {:e}", norm.re())));
         }
     }
     Ok(())
+}
+
+/// Checks the arithmetic whose scalars stay on the device, and the vector kernels that read them.
+pub fn registers<T: Real>(context: &Context, n: usize) -> Result<()> {
+    let (space, host) = (Gpu::<T>::new(context, n)?, Host::<T>::new(n));
+    let [u, mut v, mut w] = [1, 2, 3].map(|seed| random::<T>(seed, n).iter().map(|&x| x * x).collect::<Vec<_>>());
+    let (x, mut y, mut z) = (space.upload(u.clone())?, space.upload(v.clone())?, space.upload(w.clone())?);
+    let Some(mut registers) = space.registers() else { return context.health() };
+    let mut expected = Vec::new();
+    // At these scales the squares overflow or vanish.
+    for scale in [T::TINY.powf(0.7), T::TINY.powf(-0.7), 1.0].map(T::lift) {
+        let mut scaled = space.zeros()?;
+        space.axpby(scale, &x, T::zero(), &mut scaled);
+        registers.reduce(space.norm(&scaled));
+        expected.push(scale * host.norm(&u));
+    }
+    let dot = registers.reduce(space.dot(&x, &y));
+    let size = registers.constant(T::lift(n as f64));
+    let mean = registers.quotient(dot, size);
+    let square = registers.product(mean, mean);
+    let negative = registers.negative(square);
+    let partial = registers.axpy_norm(mean, &x, &mut y);
+    registers.reduce(partial);
+    registers.axpy_axpby(square, &mut y, &x, negative, &mut z);
+    registers.combine(&[mean, square], &[&x, &y], negative, &mut z);
+
+    let dot = host.dot(&u, &v);
+    let mean = dot / T::lift(n as f64);
+    let square = mean * mean;
+    expected.extend([dot, T::lift(n as f64), mean, square, -square, host.axpy_norm(mean, &u, &mut v)]);
+    host.axpy_axpby(square, &mut v, &u, -square, &mut w);
+    host.combine(&[mean, square], &[&u[..], &v[..]], -square, &mut w);
+    for (found, expected) in registers.read()?.into_iter().zip(expected) {
+        compare("a register", &[found], &[expected])?;
+    }
+    compare("y", &y.to_vec()?, &v).and_then(|()| compare("z", &z.to_vec()?, &w))
 }

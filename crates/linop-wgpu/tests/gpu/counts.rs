@@ -1,13 +1,19 @@
 //! The work that is asked of the device.
 
 use crate::{Device, tests};
-use linop_core::{LinearOperator, Solve, Space};
-use linop_krylov::Cg;
+use linop_conformance::known_solution;
+use linop_core::{LinearOperator, Solve, Solver, Space, monitor};
+use linop_gallery::poisson2d;
+use linop_krylov::{Bicgstab, Cg};
 use linop_stationary::Jacobi;
-use linop_wgpu::{Batch, Context, Counts, Layout, RedBlack, Sparse, Stencil, Vector};
+use linop_wgpu::{Batch, Context, Counts, Gpu, Layout, RedBlack, Sparse, Stencil, Vector};
+use std::ops::ControlFlow::Continue;
 
 tests! {
-    a_step_of_cg_reads_back_twice_and_makes_no_buffer,
+    a_hundred_steps_of_cg_wait_fifteen_times_at_most,
+    cg_makes_its_bind_groups_in_the_first_steps,
+    bicgstab_waits_once_for_several_steps,
+    gmres_takes_four_vectors_a_dispatch,
     a_hundred_sweeps_are_one_submission_and_no_read_back,
     many_short_systems_take_one_dispatch,
 }
@@ -36,26 +42,64 @@ pub fn dispatches(context: &Context, work: impl FnOnce()) -> usize {
     spent.dispatches
 }
 
-fn a_step_of_cg_reads_back_twice_and_makes_no_buffer(device: &Device) {
+/// What a repeated solve of Poisson's equation costs, and its steps.
+fn repeated_solve(context: &Context, side: usize, solver: &mut dyn Solver<Gpu>) -> (Counts, usize) {
+    let b = Vector::new(context, &known_solution(side * side)).unwrap();
+    let mut x = solver.domain().zeros().unwrap();
+    let mut steps = 0;
+    let mut solve = || {
+        solver.domain().scale(0.0, &mut x);
+        let outcome = solver.solve(&b, &mut x);
+        steps = outcome.as_ref().map_or_else(|error| error.report().unwrap(), |report| report).iterations();
+    };
+    solve();
+    let spent = cost(context, solve);
+    assert_eq!([spent.buffers, spent.pipelines, spent.bind_groups], [0; 3]);
+    (spent, steps)
+}
+
+fn a_hundred_steps_of_cg_wait_fifteen_times_at_most(device: &Device) {
     let context = device.context();
-    let a = Sparse::new(context, &linop_gallery::poisson2d::<f32>(20)).unwrap();
-    let (b, mut x) = (Vector::new(context, &[1.0; 400]).unwrap(), a.domain().zeros().unwrap());
-    let mut solver = Cg::new(&a).preconditioner(Jacobi::new(&a).unwrap());
-    solver.solve(&b, &mut x).unwrap();
-    let [short, long] = [1e-1, 1e-3].map(|rtol| {
-        let (mut solver, mut steps) = (Cg::new(&a).preconditioner(Jacobi::new(&a).unwrap()).rtol(rtol), 0);
-        let mut solve = || {
-            a.domain().scale(0.0, &mut x);
-            steps = solver.solve(&b, &mut x).unwrap().iterations();
-        };
-        solve();
-        (cost(context, solve), steps)
+    let a = Sparse::new(context, &poisson2d::<f32>(90)).unwrap();
+    let mut solver = Cg::new(&a).preconditioner(Jacobi::new(&a).unwrap()).rtol(1e-3);
+    let (spent, steps) = repeated_solve(context, 90, &mut solver);
+    assert!(steps >= 100 && spent.read_backs <= 15, "{spent:?} for {steps} steps");
+    // A step takes six, so few are recorded in vain.
+    assert!(spent.dispatches < 7 * steps, "{spent:?} for {steps} steps");
+}
+
+fn cg_makes_its_bind_groups_in_the_first_steps(device: &Device) {
+    let [short, long] = [2, 100].map(|limit| {
+        let context = &device.adapter.open().unwrap();
+        let a = Sparse::new(context, &poisson2d::<f32>(64)).unwrap();
+        let (b, mut x) = (Vector::new(context, &[1.0; 4096]).unwrap(), a.domain().zeros().unwrap());
+        let mut made = Vec::new();
+        let watch = monitor::from_fn(|_| {
+            made.push(context.counts().bind_groups);
+            Continue(())
+        });
+        let mut solver = Cg::new(&a).preconditioner(Jacobi::new(&a).unwrap()).rtol(1e-6).max_iter(limit);
+        solver.solve_with(&b, &mut x, watch).unwrap_err();
+        made[limit]
     });
-    let steps = long.1 - short.1;
-    assert!(steps > 5);
-    assert_eq!(long.0.dispatches - short.0.dispatches, 5 * steps);
-    assert_eq!(long.0.read_backs - short.0.read_backs, 2 * steps);
-    assert_eq!([long.0.buffers, long.0.pipelines, long.0.bind_groups], [0; 3]);
+    assert_eq!(long, short);
+}
+
+fn bicgstab_waits_once_for_several_steps(device: &Device) {
+    let context = device.context();
+    let a = Sparse::new(context, &poisson2d::<f32>(64)).unwrap();
+    let [short, long] =
+        [8, 40].map(|limit| repeated_solve(context, 64, &mut Bicgstab::new(&a).rtol(1e-6).max_iter(limit)).0);
+    assert_eq!(long.read_backs - short.read_backs, 2);
+}
+
+fn gmres_takes_four_vectors_a_dispatch(device: &Device) {
+    let context = device.context();
+    let space = Gpu::<f32>::new(context, 10).unwrap();
+    let basis: Vec<_> = (0..30).map(|_| space.zeros().unwrap()).collect();
+    let mut w = space.zeros().unwrap();
+    assert_eq!(cost(context, || space.dots(&basis, &w, &mut Vec::new())).dispatches, 8);
+    assert_eq!(cost(context, || space.combine(&[1.0; 30], &basis, 1.0, &mut w)).dispatches, 8);
 }
 
 fn a_hundred_sweeps_are_one_submission_and_no_read_back(device: &Device) {

@@ -1,7 +1,7 @@
 //! The space, the products and the sweeps against the CPU, at awkward sizes.
 
 use crate::{Device, tests};
-use linop_core::{DMatrix, LinearOperator};
+use linop_core::{DMatrix, LinearOperator, Space};
 use linop_wgpu::internal::{operators, vectors};
 use linop_wgpu::{Dense, Real, Sparse, Vector, self_test};
 
@@ -37,8 +37,11 @@ fn arithmetic_is_right<T: Real>(device: &Device) {
     for n in awkward().chain([200_001]) {
         vectors::NAMES.iter().for_each(|name| vectors::check::<T>(device.context(), name, n).unwrap());
     }
+    [1, 257, 1_100_001].into_iter().for_each(|n| vectors::registers::<T>(device.context(), n).unwrap());
     // Here a reduction has all the workgroups that it may.
-    ["dot", "axpy and norm"].iter().for_each(|name| vectors::check::<T>(device.context(), name, 1_100_001).unwrap());
+    ["dot", "several dots", "axpy and norm"]
+        .iter()
+        .for_each(|name| vectors::check::<T>(device.context(), name, 1_100_001).unwrap());
 }
 
 fn matrices_are_right<T: Real>(device: &Device) {
@@ -50,6 +53,12 @@ fn matrices_are_right<T: Real>(device: &Device) {
         operators::dense::<T>(context, n % 19, n % 300).unwrap();
         operators::multicolor::<T>(context, n.min(513)).unwrap();
     }
+    // Here a workgroup of the fused product and dot takes more than one set of rows.
+    let band = linop_gallery::poisson1d::<T>(140_000);
+    let a = Sparse::new(context, &band).unwrap();
+    let w: Vec<_> = (0..140_000).map(|i| T::lift(f64::from(i))).collect();
+    let [x, mut y, w] = [&[T::one()].repeat(140_000), &w, &w].map(|elements| Vector::new(context, elements).unwrap());
+    assert_eq!(a.range().reduce([a.apply_dot(&x, &mut y, &w).unwrap()]).unwrap(), [T::lift(139_999.0)]);
     [0, 1, 257].into_iter().for_each(|n| operators::custom::<T>(context, n).unwrap());
 
     // One thread could not finish such a row. Its sum is of integers, and so exact in any order.

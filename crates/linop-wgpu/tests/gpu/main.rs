@@ -3,6 +3,7 @@
 //! With no adapter these tests are ignored, unless `LINOP_REQUIRE_GPU=1` makes that a failure.
 
 mod bad_input;
+mod batches_of_steps;
 mod contracts;
 mod counts;
 mod kernels;
@@ -12,6 +13,7 @@ mod shaders;
 mod stream;
 mod sweeps;
 mod tridiagonal;
+mod validation;
 
 use libtest_mimic::{Arguments, Trial};
 use linop_shaders::internal::{STORAGE_BUFFERS, WORKGROUP_BYTES};
@@ -76,12 +78,14 @@ macro_rules! tests {
 use tests;
 
 fn main() {
+    validation::listen();
     let mut arguments = Arguments::from_args();
     // The counts of a shared context, and OpenGL, want one thread.
     arguments.test_threads = Some(1);
     let trial = |name: String, test: Box<dyn FnOnce() + Send>| {
         Trial::test(name, || {
             test();
+            validation::assert_silent();
             Ok(())
         })
     };
@@ -95,6 +99,7 @@ fn main() {
         kernels::TESTS,
         tridiagonal::TESTS,
         contracts::TESTS,
+        batches_of_steps::TESTS,
         offload::TESTS,
         multigrid::TESTS,
         counts::TESTS,

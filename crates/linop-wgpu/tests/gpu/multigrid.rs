@@ -1,9 +1,9 @@
 //! Both kinds of multigrid.
 
-use crate::{Device, counts::dispatches, tests};
+use crate::{Device, counts::cost, counts::dispatches, tests};
 use linop_conformance::{known_solution, product, relative_residual};
 use linop_core::internal::{csr, shape};
-use linop_core::{CsrMatrix, Host, Preconditioner, Reason, Result, Solve, Solver};
+use linop_core::{CsrMatrix, Host, LinearOperator, Preconditioner, Reason, Result, Solve, Solver, Space};
 use linop_gallery::poisson2d;
 use linop_krylov::Cg;
 use linop_multigrid::{AmgOptions, Cycle, GmgOptions, Smoothing};
@@ -13,6 +13,8 @@ use linop_wgpu::{Amg, Context, DeviceSolver, Gmg, Gpu, Offload, Precision, Real,
 tests! {
     the_algebraic_cycle_is_the_hosts<>,
     the_geometric_cycle_is_the_hosts<>,
+    a_level_takes_seven_dispatches,
+    the_finest_matrix_is_uploaded_once,
     cg_with_amg_reaches_ten_digits_in_few_steps,
     new_values_are_taken_and_bad_input_is_named,
 }
@@ -51,10 +53,54 @@ fn the_geometric_cycle_is_the_hosts<T: Real>(device: &Device) {
     for a in stencils.chain(others).map(Result::unwrap) {
         for cycle in [Cycle::V, Cycle::W, Cycle::F] {
             let options = GmgOptions::default().cycle(cycle);
-            let m = Gmg::with_options(device.cramped(), &a, &options).unwrap();
-            assert_same(device.cramped(), m, options.build(&a).unwrap());
+            // The coefficients of a level are split on the one device, and whole on the other.
+            for context in [device.cramped(), device.context()] {
+                let m = Gmg::with_options(context, &a, &options).unwrap();
+                assert_same(context, m, options.clone().build(&a).unwrap());
+            }
         }
     }
+}
+
+fn a_level_takes_seven_dispatches(device: &Device) {
+    let context = device.context();
+    for a in [HostStencil::<f32>::poisson([150, 150]), HostStencil::poisson([28, 28, 28])].map(Result::unwrap) {
+        let [r, mut z] = [(); 2].map(|()| Vector::zeros(context, a.domain().dim()).unwrap());
+        let mut assert_seven = |levels: usize, m: &mut dyn Preconditioner<Gpu<f32>>| {
+            m.apply(&r, &mut z).unwrap();
+            assert!(levels >= 3);
+            // The coarsest level is one dense product.
+            assert_eq!(dispatches(context, || m.apply(&r, &mut z).unwrap()), 7 * (levels - 1) + 1, "{}", m.name());
+        };
+        let (mut amg, mut gmg) = (Amg::new(context, &a).unwrap(), Gmg::new(context, &a).unwrap());
+        assert_seven(amg.summary().levels().len(), &mut amg);
+        assert_seven(gmg.summary().levels().len(), &mut gmg);
+    }
+}
+
+fn the_finest_matrix_is_uploaded_once(device: &Device) {
+    let (context, host) = (device.context(), poisson2d::<f32>(40));
+    let mut m = Amg::new(context, &host).unwrap();
+    let mut a = None;
+    assert_eq!(cost(context, || a = Sparse::new(context, &host).ok()).buffers, 0);
+
+    // New values for one of them leave the other as it was.
+    let (mut a, doubled) = (a.unwrap(), Sparse::new(context, &(&host * 2.0)).unwrap());
+    let r = Vector::new(context, &known_solution(1600)).unwrap();
+    let mut z = a.domain().zeros().unwrap();
+    let mut cycle = |m: &mut Amg| m.apply(&r, &mut z).and_then(|()| z.to_vec()).unwrap();
+    let before = cycle(&mut m);
+    a.set_values(&linop_core::operator::scale(1.5, &doubled)).unwrap();
+    assert_eq!(cycle(&mut m), before);
+
+    // Values of its own are written in place.
+    let apply = |a: &Sparse| {
+        let mut y = a.range().zeros().unwrap();
+        a.apply(&Vector::new(context, &[1.0; 1600]).unwrap(), &mut y).and_then(|()| y.to_vec()).unwrap()
+    };
+    assert_eq!(apply(&a)[0], 6.0);
+    assert_eq!(cost(context, || a.set_values(&linop_core::operator::scale(2.0, &doubled)).unwrap()).buffers, 0);
+    assert_eq!([apply(&a)[0], apply(&doubled)[0], apply(&Sparse::new(context, &host).unwrap())[0]], [8.0, 4.0, 2.0]);
 }
 
 struct AmgCg;

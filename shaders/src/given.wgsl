@@ -1,0 +1,5 @@
+// For kernels whose factors the host gives.
+
+fn factor(argument: real) -> real {
+    return argument;
+}
