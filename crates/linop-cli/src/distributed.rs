@@ -14,14 +14,26 @@ use std::time::Instant;
 
 pub fn run(args: &Solve) -> Result<(), Failure> {
     let started = mpi::initialize_with_threading(mpi::Threading::Funneled);
-    let (universe, _) = started.ok_or_else(|| Error::new(Reason::Unsupported, "MPI could not be started"))?;
+    let (universe, level) = started.ok_or_else(|| Error::new(Reason::Unsupported, "MPI could not be started"))?;
     let world = universe.world();
-    let result = read_and_solve(args, &world);
+    let result = read_and_solve(args, &world, level);
     if world.rank() == 0 { result } else { Ok(()) }
 }
 
-fn read_and_solve(args: &Solve, world: &SimpleCommunicator) -> Result<(), Failure> {
-    let (start, ranks) = (Instant::now(), Distributed::<f64>::new(world, 1)?);
+/// Fails if the ranks have threads, and the MPI library allows none.
+fn check_threads(level: mpi::Threading) -> Result<()> {
+    if level >= mpi::Threading::Funneled || rayon::current_num_threads() == 1 {
+        return Ok(());
+    }
+    Err(Error::new(Reason::Unsupported, "this MPI library allows a rank only one thread")
+        .with_advice("use --threads 1"))
+}
+
+fn read_and_solve(args: &Solve, world: &SimpleCommunicator, level: mpi::Threading) -> Result<(), Failure> {
+    let start = Instant::now();
+    // While this space lives, a panic on one rank aborts them all.
+    let ranks = Distributed::<f64>::new(world, 1)?;
+    ranks.agree(check_threads(level))?;
     let files = ranks.agree((world.rank() == 0).then(|| open(args)).transpose())?;
     let [complex] = ranks.reduce([ranks.norm(&[f64::from(files.as_ref().is_some_and(Files::is_complex))])])?;
     with_scalar!(complex > 0.0, args.system.precision == Precision::F32, solve(args, world, files, start))

@@ -56,7 +56,8 @@ impl LinearOperator<Distributed> for Laplacian {
 }
 
 fn main() -> Result<()> {
-    let universe = mpi::initialize().expect("MPI starts once");
+    // The kernels may use threads, and only this one calls MPI.
+    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).expect("MPI starts once");
     let a = Laplacian::new(&universe.world())?;
     let space = a.domain();
     let (b, mut x) = (vec![1.0; space.rows().len()], space.zeros()?);

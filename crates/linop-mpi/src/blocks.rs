@@ -15,7 +15,7 @@ use std::borrow::Cow;
 /// use linop_mpi::{Distributed, DistributedMatrix, PerRank, mpi};
 /// use linop_precond::Ilu0;
 ///
-/// let universe = mpi::initialize().unwrap();
+/// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
 /// let a = DistributedMatrix::from_fn(&Distributed::new(&universe.world(), 1)?, |i| [(i, 4.0)])?;
 /// let mut z = [0.0];
 /// PerRank::new(&a, |block| Ilu0::new(&block))?.apply(&[1.0], &mut z)?;

@@ -12,7 +12,7 @@ use std::cell::Cell;
 /// ```standalone_crate
 /// use linop_mpi::{Distributed, Halo, mpi};
 ///
-/// let universe = mpi::initialize().unwrap();
+/// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
 /// let space = Distributed::<f64>::even(&universe.world(), 10)?;
 /// let halo = Halo::new(&space, &[0, 9])?;
 /// let (x, mut ends) = (space.rows().map(|i| i as f64).collect::<Vec<_>>(), [0.0; 2]);

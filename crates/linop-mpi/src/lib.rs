@@ -3,7 +3,7 @@
 //! The crate is empty without its feature `mpi`. The solvers are those of the other crates, unchanged.
 //!
 //! Every constructor, product and solve is collective: all ranks call it, in the same order. When it fails on one
-//! rank, a constructor or a solve returns the same error on all.
+//! rank, a constructor or a solve returns the same error on all. A panic that unwinds past a space aborts the job.
 #![cfg(feature = "mpi")]
 
 mod amg;

@@ -23,7 +23,7 @@ use std::cell::RefCell;
 /// use linop_krylov::Cg;
 /// use linop_mpi::{Distributed, DistributedMatrix, mpi};
 ///
-/// let universe = mpi::initialize().unwrap();
+/// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
 /// let space = Distributed::<f64>::even(&universe.world(), 100)?;
 /// // The second difference on a ring, plus the identity.
 /// let a = DistributedMatrix::from_fn(&space, |i| [((i + 99) % 100, -1.0), (i, 3.0), ((i + 1) % 100, -1.0)])?;

@@ -17,7 +17,7 @@ use std::rc::Rc;
 /// use linop_krylov::Cg;
 /// use linop_mpi::{DistributedMatrix, mpi, mpi::traits::Communicator};
 ///
-/// let universe = mpi::initialize().unwrap();
+/// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
 /// let whole = (universe.world().rank() == 0).then(|| linop_gallery::poisson1d::<f64>(3));
 /// let (a, rows, columns) = DistributedMatrix::scatter(&universe.world(), whole.as_ref())?;
 /// let (b, mut x) = (rows.scatter(Some(&[0.0, 0.0, 4.0]))?, columns.space().zeros()?);

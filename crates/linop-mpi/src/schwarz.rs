@@ -18,7 +18,7 @@ use std::borrow::Cow;
 /// use linop_krylov::Gmres;
 /// use linop_mpi::{DistributedMatrix, DistributedSchwarz, mpi};
 ///
-/// let universe = mpi::initialize().unwrap();
+/// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
 /// let (a, rows, _) = DistributedMatrix::scatter(&universe.world(), Some(&linop_gallery::convection3d::<f64>(10)))?;
 /// let (b, mut x) = (rows.scatter(Some(&[1.0; 1000]))?, rows.scatter(Some(&[0.0; 1000]))?);
 /// assert!(Gmres::new(&a).preconditioner(DistributedSchwarz::new(&a)?).solve(&b, &mut x)?.iterations() < 20);

@@ -18,7 +18,7 @@ use std::rc::Rc;
 /// use linop_core::Space;
 /// use linop_mpi::{Distributed, mpi};
 ///
-/// let universe = mpi::initialize().unwrap();
+/// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
 /// let space = Distributed::<f64>::even(&universe.world(), 16)?;
 /// let x = vec![1.0; space.rows().len()];
 /// assert_eq!(space.reduce([space.dot(&x, &x)])?, [16.0]);
@@ -39,7 +39,7 @@ pub struct Distributed<T = f64> {
 /// use linop_core::Space;
 /// use linop_mpi::{Distributed, Share, mpi};
 ///
-/// let universe = mpi::initialize().unwrap();
+/// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
 /// let space = Distributed::<f64>::new(&universe.world(), 0)?;
 /// assert_eq!(space.reduce([Share::from(1.0)])?, [space.ranks() as f64]);
 /// # Ok::<(), linop_core::Error>(())
@@ -86,7 +86,7 @@ impl<T: Scalar> Share<T> {
 impl<T: Scalar> Distributed<T> {
     /// The space in which this rank holds `own` rows, after those of the ranks below it.
     pub fn new(comm: &impl Communicator, own: usize) -> Result<Self> {
-        Self::on(Rc::new(Team::new(comm)), own)
+        Self::on(Rc::new(Team::new(comm)?), own)
     }
 
     /// The space of `dim` rows in all, shared out evenly.

@@ -3,6 +3,7 @@
 use bytemuck::Pod;
 use linop_core::internal::{REASONS, memory};
 use linop_core::{Error, Reason, Result};
+use mpi::Threading;
 use mpi::collective::SystemOperation;
 use mpi::request::{WaitGuard, scope};
 use mpi::topology::SimpleCommunicator;
@@ -12,6 +13,8 @@ use std::mem::ManuallyDrop;
 
 /// MPI counts in 32 bits, so a longer message goes in pieces of this many bytes.
 const LONGEST: usize = 1 << 30;
+/// The exit status of a Rust program that has panicked.
+const PANICKED: i32 = 101;
 
 /// What one rank has sent, from [`Distributed::traffic`](crate::Distributed::traffic).
 ///
@@ -20,7 +23,7 @@ const LONGEST: usize = 1 << 30;
 /// use linop_core::Space;
 /// use linop_mpi::{Distributed, mpi};
 ///
-/// let universe = mpi::initialize().unwrap();
+/// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
 /// let space = Distributed::<f64>::new(&universe.world(), 1)?;
 /// let before = space.traffic();
 /// space.reduce([space.norm(&[1.0]), space.dot(&[1.0], &[2.0])])?;
@@ -67,15 +70,30 @@ pub(crate) struct Team {
     buffers: RefCell<[Vec<f64>; 2]>,
 }
 
+/// Fails unless MPI was started so that this thread may call it. The ranks cannot be told, since that would be a call.
+fn check_thread() -> Result<()> {
+    let mut is_main = 0;
+    // SAFETY: any thread may ask this at any thread level, and MPI has started, since the caller has a communicator.
+    unsafe { mpi::ffi::MPI_Is_thread_main(&mut is_main) };
+    let level = mpi::environment::threading_support();
+    if is_main != 0 || level >= Threading::Serialized {
+        return Ok(());
+    }
+    let message = format!("at MPI's thread level {level:?}, only the thread that started MPI may communicate");
+    Err(Error::new(Reason::Unsupported, message)
+        .with_advice("call linop from that thread, or start MPI with `Threading::Serialized`"))
+}
+
 impl Team {
-    pub(crate) fn new(comm: &impl Communicator) -> Self {
-        Self {
+    pub(crate) fn new(comm: &impl Communicator) -> Result<Self> {
+        check_thread()?;
+        Ok(Self {
             comm: ManuallyDrop::new(comm.duplicate()),
             rank: comm.rank() as usize,
             size: comm.size() as usize,
             traffic: Cell::default(),
             buffers: RefCell::default(),
-        }
+        })
     }
 
     fn count(&self, change: impl FnOnce(&mut Traffic)) {
@@ -142,7 +160,10 @@ impl Team {
         root.broadcast_into(&mut head[..]);
         let [reason, split, len, row, line] = head.map(|value| value as usize);
         text.resize(len, 0);
-        root.broadcast_into(&mut text[..]);
+        // An empty `Vec<u8>` has the address 1, which Open MPI takes for `MPI_IN_PLACE`.
+        if len > 0 {
+            root.broadcast_into(&mut text[..]);
+        }
         own.unwrap_or_else(|| {
             let error = Error::new(REASONS[reason], String::from_utf8_lossy(&text[..split]));
             let error = if split < len { error.with_advice(String::from_utf8_lossy(&text[split..])) } else { error };
@@ -201,13 +222,17 @@ impl Team {
 impl Drop for Team {
     fn drop(&mut self) {
         let mut is_finalized = 0;
-        // SAFETY: this query is allowed at any time. The communicator is not used again, and freeing it once MPI has
-        // ended would abort the program.
-        unsafe {
-            mpi::ffi::MPI_Finalized(&mut is_finalized);
-            if is_finalized == 0 {
-                ManuallyDrop::drop(&mut self.comm);
-            }
+        // SAFETY: this query is allowed at any time.
+        unsafe { mpi::ffi::MPI_Finalized(&mut is_finalized) };
+        if is_finalized != 0 {
+            return;
         }
+        // The other ranks would wait for this one for ever, while it waited for them in MPI's finalisation.
+        let world = SimpleCommunicator::world();
+        if std::thread::panicking() && world.size() > 1 {
+            world.abort(PANICKED);
+        }
+        // SAFETY: the communicator is not used again. Freeing it once MPI had ended would abort the program.
+        unsafe { ManuallyDrop::drop(&mut self.comm) };
     }
 }

@@ -122,3 +122,22 @@ pub fn a_fault_in_a_solve_reaches_every_rank(world: &World) {
         assert_shared(&cluster, Gmres::new(&a).preconditioner(m).solve(&b, &mut x()), Reason::External, None);
     }
 }
+
+pub fn an_error_with_no_words_reaches_every_rank(world: &World) {
+    let cluster = Cluster::<f64>::new(world);
+    let own = if cluster.is_victim() { Err(Error::new(Reason::External, "")) } else { Ok(()) };
+    let error = cluster.0.agree(own).unwrap_err();
+    assert_eq!((error.reason(), error.message(), error.advice()), (Reason::External, "", None));
+}
+
+pub fn a_thread_that_may_not_call_mpi_is_refused(_: &World) {
+    let error = std::thread::spawn(|| Distributed::<f64>::new(&World::world(), 1).unwrap_err()).join().unwrap();
+    assert!(error.reason() == Reason::Unsupported && error.message().contains("Funneled"), "{error}");
+}
+
+/// Does not return: the other ranks wait in a reduction that this one never reaches.
+pub fn one_rank_panics(world: &World) {
+    let space = Distributed::<f64>::new(world, 1).unwrap();
+    assert!(space.rank() != 1, "the mesh is inverted");
+    space.reduce([space.norm(&[1.0])]).unwrap();
+}

@@ -4,6 +4,7 @@ mod contracts;
 mod failures;
 mod systems;
 
+use linop_mpi::mpi;
 use linop_mpi::mpi::topology::SimpleCommunicator;
 use linop_mpi::mpi::traits::Communicator;
 use std::process::Command;
@@ -32,21 +33,43 @@ const TESTS: &[Test] = &tests![
     failures::a_fault_in_the_set_up_reaches_every_rank,
     failures::entries_of_another_shape_on_one_rank_are_refused_on_all,
     failures::a_fault_in_a_solve_reaches_every_rank,
+    failures::an_error_with_no_words_reaches_every_rank,
+    failures::a_thread_that_may_not_call_mpi_is_refused,
 ];
+
+/// The argument that makes the ranks run `failures::one_rank_panics` and nothing else.
+const PANIC: &str = "one_rank_panics";
+
+fn start(ranks: &str, arguments: &[String]) -> Command {
+    let mut command = Command::new("timeout");
+    command.arg(SECONDS).args(MPIRUN.split_whitespace()).args(["-n", ranks]);
+    command.arg(std::env::current_exe().unwrap()).args(arguments).env("RAYON_NUM_THREADS", "1");
+    command
+}
+
+fn a_panic_on_one_rank_ends_the_job() {
+    let output = start("3", &[PANIC.into()]).output().expect("`timeout` is installed");
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.code() == Some(101) && said.contains("the mesh is inverted"), "{}: {said}", output.status);
+    println!("test a_panic_on_one_rank_ends_the_job ... ok");
+}
 
 fn main() {
     let filter: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     if std::env::var_os("OMPI_COMM_WORLD_SIZE").is_none() {
         for ranks in ["1", "3", "8"] {
-            let mut command = Command::new("timeout");
-            command.arg(SECONDS).args(MPIRUN.split_whitespace()).args(["-n", ranks]);
-            command.arg(std::env::current_exe().unwrap()).args(&filter).env("RAYON_NUM_THREADS", "1");
-            let status = command.status().expect("`timeout` is installed");
+            let status = start(ranks, &filter).status().expect("`timeout` is installed");
             assert!(status.success(), "on {ranks} ranks: {status}");
+        }
+        if filter.iter().all(|word| "failures::a_panic_on_one_rank_ends_the_job".contains(word)) {
+            a_panic_on_one_rank_ends_the_job();
         }
         return;
     }
-    let universe = linop_mpi::mpi::initialize().unwrap();
+    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
+    if filter == [PANIC] {
+        return failures::one_rank_panics(&universe.world());
+    }
     // Unwinding would wait for the other ranks, in MPI's finalisation.
     std::panic::set_hook(Box::new(|panic| {
         eprintln!("{panic}");
