@@ -1,6 +1,6 @@
 // The Thomas-PCR hybrid (Laszlo, Giles and Appleyard, 2016).
 //
-// A system is cut into tiles of args.lanes chunks, and a chunk into args.rows rows, the first of which is its separator.
+// A system is cut into tiles of args.lanes chunks, each of args.rows rows, the first of which is its separator.
 // Each lane eliminates the other rows of its chunk in registers. Parallel cyclic reduction in workgroup memory then
 // expresses each separator by the first of this tile and the first of the next.
 //
@@ -65,7 +65,9 @@ fn chunk_of(group: u32, lane: u32) -> Chunk {
     chunk.first_lane = lane - chunk.index * args.lane_step;
     chunk.first_row = tile_start + chunk.index * args.rows;
     chunk.rows = 0u;
-    if chunk.system < args.systems && chunk.index < chunk.chunks { chunk.rows = min(args.rows, args.n - chunk.first_row); }
+    if chunk.system < args.systems && chunk.index < chunk.chunks {
+        chunk.rows = min(args.rows, args.n - chunk.first_row);
+    }
     return chunk;
 }
 

@@ -29,11 +29,21 @@ pub enum Command {
     /// Write a matrix as a standard Matrix Market file
     Convert(Convert),
     /// List the GPUs
-    Devices {
-        /// Run every kernel against the CPU, on each GPU
-        #[arg(long)]
-        self_test: bool,
-    },
+    Devices(Devices),
+}
+
+#[derive(Args)]
+pub struct Devices {
+    /// Run every kernel against the CPU, on each GPU
+    #[arg(long)]
+    pub self_test: bool,
+    /// Measure each kernel's bandwidth beside a copy's and the CPU's, on a grid of SIDE² points
+    #[arg(long, value_name = "SIDE", num_args = 0..=1, default_missing_value = "2048")]
+    #[arg(value_parser = clap::value_parser!(u16).range(2..))]
+    pub benchmark: Option<u16>,
+    /// Print the measurements as JSON
+    #[arg(long, requires = "benchmark", conflicts_with = "self_test")]
+    pub json: bool,
 }
 
 #[derive(Args)]

@@ -1,5 +1,13 @@
 //! Where a solve runs, and `linop devices`.
 
+#[cfg(feature = "gpu")]
+mod benchmark;
+#[cfg(feature = "gpu")]
+mod listing;
+
+#[cfg(feature = "gpu")]
+pub use listing::run;
+
 use crate::Failure;
 use crate::args::Device;
 use linop::{Error, Host, LinearOperator, Reason, Result, Scalar, Settings, Solver};
@@ -51,38 +59,6 @@ impl Place {
 }
 
 #[cfg(not(feature = "gpu"))]
-pub fn run(_: bool) -> Result<(), Failure> {
+pub fn run(_: &crate::args::Devices) -> Result<(), Failure> {
     Err(missing("gpu").into())
-}
-
-#[cfg(feature = "gpu")]
-pub fn run(self_test: bool) -> Result<(), Failure> {
-    use crate::say;
-
-    let (adapters, mut failed) = (linop::gpu::adapters(), 0);
-    if adapters.is_empty() {
-        let error =
-            Error::new(Reason::Device, "no GPU was found").with_advice("install a driver, or check WGPU_BACKEND");
-        return if self_test { Err(Failure::Unsolved(error)) } else { Ok(say(error.message())?) };
-    }
-    for adapter in adapters {
-        let precision = if adapter.has_f64() { "f32 and f64" } else { "f32, refined to f64" };
-        let kind = if adapter.is_software() { ", a software driver" } else { "" };
-        say(format!("{} ({}): {precision}{kind}", adapter.name(), adapter.backend()))?;
-        if self_test {
-            for check in linop::gpu::self_test(&adapter.open().map_err(Failure::Unsolved)?) {
-                say(format!(
-                    "  {:40} {}",
-                    check.name(),
-                    check.error().map_or("ok".into(), |error| format!("FAILED: {error}"))
-                ))?;
-                failed += usize::from(check.error().is_some());
-            }
-        }
-    }
-    let error = || {
-        Error::new(Reason::Device, format!("{failed} checks failed"))
-            .with_advice("update the driver, or solve on the CPU")
-    };
-    if failed == 0 { Ok(()) } else { Err(Failure::Unsolved(error())) }
 }

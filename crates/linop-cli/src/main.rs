@@ -81,7 +81,7 @@ fn run(arguments: Arguments) -> Result<(), Failure> {
         Command::Solve(args) => solve::run(args),
         Command::Inspect(args) => Ok(inspect::run(args)?),
         Command::Compare(args) => compare::run(args),
-        Command::Devices { self_test } => devices::run(*self_test),
+        Command::Devices(args) => devices::run(args),
         Command::Convert(args) => Ok(convert(args)?),
     }
 }

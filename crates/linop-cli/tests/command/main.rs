@@ -106,6 +106,25 @@ fn the_gpu_solves_or_is_missed_by_name() {
     assert!(run.status == 0 && run.json()["device"] != "cpu" && (x[0] - 1.0).hypot(x[1] - 2.0) < 1e-7);
 }
 
+#[cfg(feature = "gpu")]
+#[test]
+fn the_benchmark_gives_each_kernel_its_rates() {
+    let folder = folder();
+    assert_eq!(linop(folder.path(), "devices --json").status, 2);
+    assert_eq!(linop(folder.path(), "devices --benchmark 0").status, 2);
+    let run = linop(folder.path(), "devices --benchmark 20 --json");
+    if linop::gpu::adapters().is_empty() {
+        return assert!(run.status == 1 && run.err.contains("no GPU"), "{}", run.err);
+    }
+    let json = run.json();
+    let kernels = json["devices"][0]["kernels"].as_array().unwrap();
+    assert!(kernels[0]["kernel"] == "copy" && kernels[0]["of_copy"] == 1.0, "{json}");
+    assert!(kernels.iter().any(|kernel| kernel["kernel"] == "tridiagonal, along y"), "{json}");
+    for key in ["gpu_gb_per_second", "cpu_gb_per_second"] {
+        assert!(kernels.iter().all(|kernel| kernel[key].as_f64().unwrap() > 0.0), "{json}");
+    }
+}
+
 #[test]
 fn convert_writes_what_reads_back() {
     let folder = folder();

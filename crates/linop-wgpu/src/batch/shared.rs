@@ -46,7 +46,7 @@ fn is_dominant<T: Real>([lower, diagonal, upper]: &[Vec<T>; 3]) -> bool {
     (0..diagonal.len()).all(|i| lower[i].magnitude() + upper[i].magnitude() <= (1.0 + T::EPS) * diagonal[i].magnitude())
 }
 
-/// The Thomas algorithm with a border, in double precision: a, 1 / pivot, c, e and f for each row. `None` if it is unsafe.
+/// The Thomas algorithm with a border, in `f64`: a, 1 / pivot, c, e and f for each row. `None` if it is unsafe.
 fn factor<T: Real>([lower, diagonal, upper]: &[Vec<T>; 3]) -> Result<Option<Vec<[T; 5]>>> {
     let Some(last) = diagonal.len().checked_sub(1) else { return Ok(None) };
     let row = |i: usize| [lower[i], diagonal[i], upper[i]].map(T::re);

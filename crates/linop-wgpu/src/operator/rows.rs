@@ -1,6 +1,6 @@
 //! Rows of a sparse matrix, laid out for the device.
 //!
-//! The rows of 32 lanes form a slice, which lies entry by entry and is padded to its longest, so that the lanes of a warp
+//! The rows of 32 lanes form a slice, which lies entry by entry, padded to its longest, so that the lanes of a warp
 //! read consecutive words. A row has one lane, or several if there are too few rows to fill a device, as on the coarse
 //! levels of multigrid. A long row would pad its whole slice, so it is stored apart and gets a whole workgroup.
 

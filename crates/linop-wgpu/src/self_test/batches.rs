@@ -45,7 +45,7 @@ pub fn check<T: Real>(context: &Context, case: Case) -> Result<()> {
         if kind != Kind::NeedsPivoting || (i + 1 == n && n % 2 == 1) {
             diagonal[at] += T::lift(3.5);
             if kind == Kind::ScaledColumns {
-                let scale = |j: usize| T::lift(if j % n % 2 == 0 { 1.0 } else { 4.0 });
+                let scale = |j: usize| T::lift(if (j % n).is_multiple_of(2) { 1.0 } else { 4.0 });
                 lower[at] *= scale(i + n - 1);
                 diagonal[at] *= scale(i);
                 upper[at] *= scale(i + 1);

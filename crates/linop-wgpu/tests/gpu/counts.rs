@@ -50,7 +50,7 @@ fn repeated_solve(context: &Context, side: usize, solver: &mut dyn Solver<Gpu>) 
     let mut solve = || {
         solver.domain().scale(0.0, &mut x);
         let outcome = solver.solve(&b, &mut x);
-        steps = outcome.as_ref().map_or_else(|error| error.report().unwrap(), |report| report).iterations();
+        steps = outcome.as_ref().unwrap_or_else(|error| error.report().unwrap()).iterations();
     };
     solve();
     let spent = cost(context, solve);
