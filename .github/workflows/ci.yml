@@ -21,7 +21,7 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: rustup toolchain install 1.95.0 --profile minimal -c rustfmt -c clippy && rustup default 1.95.0
       - uses: Swatinem/rust-cache@v2
       - run: bash .ci/run
@@ -38,23 +38,28 @@ jobs:
     env:
       LINOP_REQUIRE_GPU: 1
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: rustup update stable --no-self-update
       - uses: Swatinem/rust-cache@v2
       - run: cargo test --locked --workspace --no-fail-fast
 
-  minimum-rust:
+  # macOS and Windows are tested above, and Ubuntu does not package SwiftShader.
+  platforms:
+    strategy:
+      fail-fast: false
+      matrix:
+        part: [oldest, arm, 32-bit, validation]
     runs-on: ubuntu-24.04
-    timeout-minutes: 30
+    timeout-minutes: 120
     steps:
-      - uses: actions/checkout@v4
-      - run: rustup toolchain install 1.89.0 --profile minimal && rustup default 1.89.0
-      - run: cargo check --locked --workspace --all-targets
+      - uses: actions/checkout@v7
+      - run: sudo apt-get update
+      - run: bash .ci/platforms ${{ matrix.part }}
 
   package:
     runs-on: ubuntu-24.04
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: sudo apt-get update && sudo apt-get install -y mesa-vulkan-drivers libvulkan1
       - run: bash .ci/package

@@ -86,3 +86,10 @@ fn norms_neither_overflow_nor_vanish() {
 fn a_vector_that_cannot_fit_is_an_error() {
     assert_eq!(Host::<f64>::new(usize::MAX / 4).zeros().unwrap_err().reason(), Reason::OutOfMemory);
 }
+
+/// Unsafe code relies on the shares being disjoint. It is on a 32-bit target that these products exceed a `usize`.
+#[test]
+fn shares_of_a_long_array_do_not_wrap() {
+    let starts = [0, 1, 2, 3, 4].map(|k| linop_core::internal::parallel::share_start(3 << 30, k, 4));
+    assert_eq!(starts, [0, 3 << 28, 6 << 28, 9 << 28, 12 << 28]);
+}
