@@ -14,7 +14,9 @@ impl log::Log for Collector {
     fn log(&self, record: &log::Record<'_>) {
         let message = record.args().to_string();
         // The loader reports each driver that finds no hardware, as a message of another type.
-        if self.enabled(record.metadata()) && message.starts_with("VALIDATION") {
+        let is_from_layer = self.enabled(record.metadata()) && message.starts_with("VALIDATION");
+        // Debian 12's layer is older than the number by which a module's debug information names WGSL.
+        if is_from_layer && !message.contains("Invalid source language operand: 10") {
             COMPLAINTS.lock().unwrap().push(message);
         }
     }
