@@ -17,7 +17,7 @@ const PIECE: usize = 1 << 14;
 /// Writes a Matrix Market coordinate file, with gzip if the name ends in `.gz`.
 ///
 /// A name that ends in `.npz` gives what SciPy's `load_npz` reads, and `.npy` a dense array for NumPy's `load`. Both
-/// need the feature `formats`.
+/// need the feature `formats`; without it every name gives Matrix Market.
 ///
 /// A file that is there already is replaced only once the new one is complete, and keeps its permissions. Symbolic
 /// links are followed. A pipe or a device, such as `/dev/stdout`, is written directly.
@@ -90,14 +90,11 @@ impl<T: Scalar> Data<'_, T> {
 
     fn save_as_named(&self, path: &Path) -> Result<()> {
         let save = |fill: Fill<'_>| target::write(path, fill).map_err(|error| fault::io("write", error));
-        let is_npz = has_extension(path, ".npz");
-        if !is_npz && !has_extension(path, ".npy") {
-            return save(&|out| self.write(out));
-        }
         #[cfg(feature = "formats")]
-        return crate::formats::write_numpy(self, is_npz, &save);
-        #[cfg(not(feature = "formats"))]
-        Err(crate::signature::needs_feature("a NumPy file"))
+        if has_extension(path, ".npz") || has_extension(path, ".npy") {
+            return crate::formats::write_numpy(self, has_extension(path, ".npz"), &save);
+        }
+        save(&|out| self.write(out))
     }
 
     fn send(&self, out: &mut dyn Write) -> Result<()> {

@@ -163,6 +163,6 @@ fn other_formats_name_their_feature() {
         assert_fault(MatrixFile::from_reader(start).unwrap_err(), 1, "feature \"formats\"");
     }
     let folder = tempfile::tempdir().unwrap();
-    let error = linop_io::write_vector::<f64>(folder.path().join("x.npy"), &[1.0]).unwrap_err();
-    assert!(error.to_string().contains("feature \"formats\""));
+    linop_io::write_vector::<f64>(folder.path().join("x.npy"), &[1.0]).unwrap();
+    assert!(std::fs::read(folder.path().join("x.npy")).unwrap().starts_with(b"%%MatrixMarket"));
 }

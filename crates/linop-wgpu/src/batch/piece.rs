@@ -1,6 +1,6 @@
 //! Splitting a batch into runs of systems that one binding can hold.
 
-use crate::context::{Launch, Span};
+use crate::context::{Buffer, Launch, Span};
 use crate::{Context, Layout, Real};
 use linop_core::Result;
 use linop_shaders::Kernel;
@@ -42,33 +42,33 @@ impl Piece {
         Ok(Self { systems, first_system, window, offset: start - base, ..*self })
     }
 
-    /// The systems of `n` unknowns each that stand for these, one after another in arrays of their own.
-    pub(super) fn coarse(&self, n: usize) -> Self {
-        let (layout, window) = (Layout::contiguous(n, self.systems), 0..n * self.systems);
-        Self { layout, window, offset: 0, one_matrix: false, ..*self }
+    /// A launch with the arguments of batch.wgsl that all its kernels take.
+    pub(super) fn launch<'a, T: Real>(&self, context: &'a Context, kernel: &'static Kernel) -> Launch<'a> {
+        self.launch_level::<T>(context, kernel, self.layout.unknowns())
     }
 
-    /// A launch with the arguments of batch.wgsl.
-    pub(super) fn launch<'a, T: Real>(&self, context: &'a Context, kernel: &Kernel, own: [usize; 2]) -> Launch<'a> {
+    /// The same for smaller systems that stand for these.
+    pub(super) fn launch_level<'a, T: Real>(
+        &self,
+        context: &'a Context,
+        kernel: &'static Kernel,
+        unknowns: usize,
+    ) -> Launch<'a> {
         let layout = self.layout;
         context
             .launch::<T>(kernel)
-            .words([layout.unknowns(), self.systems, self.first_system, self.offset, layout.stride()])
+            .words([unknowns, self.systems, self.first_system, self.offset, layout.stride()])
             .words([layout.systems_per_plane(), layout.system_stride(), layout.plane_stride()])
-            .words([self.one_matrix.into(), self.cyclic.into(), own[0], own[1]])
+            .words([self.one_matrix.into(), self.cyclic.into()])
     }
 
     /// This piece's part of x.
-    pub(super) fn of<T>(&self, x: &wgpu::Buffer) -> Span {
+    pub(super) fn of<T>(&self, x: &Buffer) -> Span {
         Span::of::<T>(x, self.window.clone())
     }
 
     /// Binds this piece's part of the three bands and x.
-    pub(super) fn bind<'a, T>(
-        &self,
-        launch: Launch<'a>,
-        [lower, diagonal, upper, x]: [&wgpu::Buffer; 4],
-    ) -> Launch<'a> {
+    pub(super) fn bind<'a, T>(&self, launch: Launch<'a>, [lower, diagonal, upper, x]: [&Buffer; 4]) -> Launch<'a> {
         let band =
             |band| if self.one_matrix { Span::of::<T>(band, 0..self.layout.unknowns()) } else { self.of::<T>(band) };
         // The bands are only read, so they may be one buffer.
