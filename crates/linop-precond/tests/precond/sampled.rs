@@ -42,7 +42,7 @@ fn the_steps_stay_nearly_level_as_a_network_grows() {
 #[test]
 fn signs_a_negative_diagonal_and_a_null_space_change_little() {
     let a = network(5000);
-    let sign = |i: usize| if i.count_ones() % 2 == 0 { 1.0 } else { -1.0 };
+    let sign = |i: usize| if i.count_ones().is_multiple_of(2) { 1.0 } else { -1.0 };
     let with = |value: &dyn Fn(usize, usize, f64) -> f64| {
         from_triplets(5000, 5000, a.triplet_iter().map(|(i, j, &old)| (i, j, value(i, j, old)))).unwrap()
     };
