@@ -11,6 +11,8 @@ const SETUP: f64 = 35.0;
 /// The two triangular solves, in products.
 const SOLVE: f64 = 2.0;
 const LEAST_STEPS: f64 = 5.0;
+/// Those on a mesh with no flow, whatever its numbering suggests.
+const USUAL_STEPS: f64 = 30.0;
 
 pub(super) struct IncompleteLu;
 
@@ -25,9 +27,8 @@ impl<T: Scalar> Strategy<T> for IncompleteLu {
             Place::Cpu | Place::Gpu | Place::Cluster => return None,
         };
         let method = if profile.facts.is_hermitian { Method::Gmres } else { Method::Bicgstab };
-        let doubt = if profile.defeats_relaxation() { DOUBT } else { 1.0 };
-        let prediction =
-            Prediction::iteration(profile.products(SETUP), doubt * steps(profile), profile.step(method, SOLVE));
+        let steps = if profile.defeats_relaxation() { DOUBT * steps(profile).max(USUAL_STEPS) } else { steps(profile) };
+        let prediction = Prediction::iteration(profile.products(SETUP), steps, profile.step(method, SOLVE));
         let why = "the matrix is not definite, and its diagonal is strong";
         let mut prediction = prediction.with_copies(2.0, profile);
         if is_unstructured(profile) && profile.levels.is_none() {
