@@ -12,7 +12,7 @@ use linop_core::{CsrMatrix, Result, Scalar};
 /// The rows that are looked at to find the size of a node.
 const SAMPLE: usize = 51;
 /// A longer row is a constraint, and no part of a mesh.
-const LONGEST: usize = 4096;
+const LONGEST: usize = 2048;
 /// Rows that have lost a few zeros still count as twins if at most one entry in this many differs.
 const NEARLY: usize = 8;
 /// A regular numbering may disagree with one class in this many, which dropped zeros can have put together wrongly.

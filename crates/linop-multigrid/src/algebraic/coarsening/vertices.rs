@@ -17,6 +17,8 @@ const VERTEX_SAMPLE: usize = 15;
 const LACKING: usize = 12;
 /// The shortest row of an element of high order: that of a quadratic triangle.
 const SHORTEST: usize = 6;
+/// Longer rows are those of a dense matrix, and comparing them would cost the square of their length.
+const LONGEST: usize = 600;
 /// A row's sum has cancelled if it is this small beside its terms.
 const CANCELLED: f64 = 0.02;
 /// An end pulls at a midpoint with about a tenth of its diagonal. Less than this may be a cancelled sum.
@@ -37,7 +39,7 @@ pub(crate) enum Basis {
 impl Basis {
     /// The basis, if the matrix seems to come from elements of high order.
     pub(crate) fn of<T: Scalar>(grid: &Grid<'_, T>) -> Option<Self> {
-        let is_usable = |&i: &usize| grid.len(i) > 1 && !grid.is_dense(i);
+        let is_usable = |&i: &usize| (2..=LONGEST).contains(&grid.len(i)) && !grid.is_dense(i);
         let rows: Vec<_> = sample(grid.a.nrows(), SAMPLE).filter(is_usable).collect();
         // In a graph, too, a hub covers its neighbours; but all its entries pull.
         let has_both_signs = |&&i: &&usize| grid.alike(i).any(|(j, value)| j != i && grid.pull(i, value) < 0.0);
