@@ -93,6 +93,7 @@ fn main() {
         shaders::TESTS.iter().map(|&(name, test)| trial(format!("shaders::{name}"), Box::new(test))).collect();
 
     let mut adapters = linop_wgpu::adapters();
+    validation::assert_loaded_if_required();
     adapters.sort_by_key(Adapter::backend);
     adapters.dedup_by_key(|adapter| adapter.backend());
     let tests = [

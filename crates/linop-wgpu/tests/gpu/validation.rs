@@ -29,12 +29,16 @@ pub fn listen() {
     log::set_max_level(log::LevelFilter::Error);
 }
 
-/// Fails if the layer has complained since the last call, or if `LINOP_REQUIRE_VALIDATION=1` and it is not loaded.
-pub fn assert_silent() {
+/// Fails if `LINOP_REQUIRE_VALIDATION=1` and the layer is not loaded. It is only while an adapter lives.
+pub fn assert_loaded_if_required() {
     if std::env::var_os("LINOP_REQUIRE_VALIDATION").is_some_and(|value| value == "1") {
         let libraries = std::fs::read_to_string("/proc/self/maps").unwrap();
         assert!(libraries.contains("VkLayer_khronos_validation"), "the validation layer is not loaded");
     }
+}
+
+/// Fails if the layer has complained since the last call.
+pub fn assert_silent() {
     let complaints = std::mem::take(&mut *COMPLAINTS.lock().unwrap());
     assert!(complaints.is_empty(), "{} complaints, first {}", complaints.len(), complaints[0]);
 }
