@@ -107,11 +107,12 @@ mod tests {
         let n = 1_000_000;
         let profile = &mut problem.profile;
         (profile.rows, profile.cols, profile.entries, profile.facts.positive) = (n, n, 7 * n, n);
+        profile.facts.dominant = n;
         let mut first_with = |levels: Levels| {
             profile.levels = Some(levels);
             name(&offers::<f64>(profile)[0].1)
         };
-        assert_eq!(first_with(Levels { depth: 300, width: 7500, trees: 1 }), "gmres amg");
+        assert_eq!(first_with(Levels { depth: 300, width: 7500, trees: 1 }), "fgmres amg");
         assert_eq!(first_with(Levels { depth: 50_000, width: 2, trees: 1 }), "lu none");
     }
 }

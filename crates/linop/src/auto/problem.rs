@@ -14,7 +14,7 @@ use linop_direct::sparse::{Analysis, Ordering};
 use linop_multigrid::{Amg, SaddlePoint};
 use linop_precond::ApproximateCholesky;
 use linop_sparse::Packed;
-use linop_sparse::internal::breadth_first;
+use linop_sparse::internal::{Nodes, breadth_first};
 use linop_sparse::ordering::Permutation;
 use std::borrow::Cow;
 use std::cell::RefCell;
@@ -179,7 +179,15 @@ impl<'a, T: Scalar> Problem<'a, T> {
 
     fn sparse_iteration(&mut self, settings: &Settings) -> Result<BoxedSolver<'a, T>> {
         if let (Some(numbering), None) = (&self.numbering, &self.renumbered) {
-            self.renumbered = Some(numbering.permute_symmetric(&*self.matrix()?)?);
+            let a = self.matrix()?;
+            // Where zeros have been dropped, only the caller's numbering shows the nodes. So they are kept together.
+            let nodes = if settings.precond == Precond::SaddlePoint { None } else { Nodes::detect(&a)? };
+            let numbering = match nodes {
+                Some(nodes) => Rc::new(nodes.gathered(numbering.order())?),
+                None => numbering.clone(),
+            };
+            self.renumbered = Some(numbering.permute_symmetric(&a)?);
+            self.numbering = Some(numbering);
         }
         let a = match &self.renumbered {
             Some(renumbered) => Cow::Borrowed(renumbered),
@@ -187,7 +195,10 @@ impl<'a, T: Scalar> Problem<'a, T> {
         };
         let is_hermitian = self.profile.facts.is_hermitian;
         let m: Box<dyn Preconditioner<Host<T>>> = match settings.precond {
-            Precond::Amg => Box::new(Amg::options().known_hermitian(Some(is_hermitian)).build(&*a)?),
+            Precond::Amg => {
+                let options = Amg::options().known_hermitian(Some(is_hermitian));
+                Box::new(options.flexible(settings.method == Method::Fgmres).build(&*a)?)
+            }
             Precond::ApproximateCholesky if is_hermitian => Box::new(ApproximateCholesky::of_hermitian(&a)?),
             Precond::SaddlePoint => Box::new(SaddlePoint::of_finite(&a, is_hermitian)?),
             _ => settings.host_preconditioner(&*a)?,

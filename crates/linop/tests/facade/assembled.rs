@@ -71,11 +71,9 @@ fn an_enclosed_flow_gets_the_pressure_of_zero_mean_or_is_told_that_it_has_a_sour
 #[test]
 fn a_difference_that_only_the_factorisation_sees_leads_to_lu() {
     let (grid, n) = (linop::gallery::poisson::<f64, 2>([3, 20_000]), 60_000);
-    // The signs keep multigrid away, and the numbering is scattered.
-    let sign = |i: usize| if (i * i / 7).count_ones().is_multiple_of(2) { 1.0 } else { -1.0 };
-    let value = |i: usize, j: usize, old: f64| sign(i) * sign(j) * if i == j { old - 0.58 } else { old };
-    let entries = grid.triplet_iter().map(|(i, j, &old)| (i * 7919 % n, j * 7919 % n, value(i, j, old)));
+    // The weak diagonal keeps the iterations away, and the numbering is scattered.
+    let entries = grid.triplet_iter().map(|(i, j, &old)| (i * 7919 % n, j * 7919 % n, if i == j { 0.01 } else { old }));
     let a = from_triplets(n, n, entries.chain([(0, 7919, 2e-12)])).unwrap();
     let report = linop::solve(&a, &known_solution(n)).unwrap().report;
-    assert!(report.method() == "lu" && report.to_string().contains("cholesky failed"), "{report}");
+    assert!(report.method() == "lu" && report.to_string().contains("ldlt failed"), "{report}");
 }

@@ -88,7 +88,8 @@ fn on_a_long_grid_ilu_is_kept_only_if_it_follows_the_flow() {
 
 #[test]
 fn a_failing_method_gives_way_and_is_not_tried_again() {
-    let a = poisson2d::<f64>(190) - CsrMatrix::identity(36_100) * 0.3;
+    // The shift is too small for the rows to show that the matrix is indefinite.
+    let a = poisson2d::<f64>(190) - CsrMatrix::identity(36_100) * 0.0035;
     let (mut solver, b, mut history) = (Auto::new(&a), known_solution(36_100), History::new());
     let first = solver.solve_with(&b, &mut vec![0.0; 36_100], &mut history).unwrap();
     assert!(first.method() == "ldlt" && first.to_string().contains("cg with amg failed"), "{first}");

@@ -15,8 +15,8 @@ struct Effort {
 
 /// Aggregation on threads, and a cycle in single precision.
 const DEFINITE: Effort = Effort { setup: 80.0, cycle: 5.0, steps: 16.0 };
-/// A classical splitting and Gauss-Seidel sweeps, both on one thread.
-const GENERAL: Effort = Effort { setup: 300.0, cycle: 12.0, steps: 22.0 };
+/// A classical splitting and Gauss-Seidel sweeps. Flexible GMRES lets the cycle be in single precision.
+const GENERAL: Effort = Effort { setup: 220.0, cycle: 9.0, steps: 22.0 };
 
 pub(super) struct Multigrid;
 
@@ -28,7 +28,7 @@ impl<T: Scalar> Strategy<T> for Multigrid {
             && profile.has_strong_diagonal()
             && profile.has_diagonal_of_one_sign()
         {
-            (Method::Gmres, GENERAL, "smooth errors decay slowly")
+            (Method::Fgmres, GENERAL, "smooth errors decay slowly")
         } else {
             return None;
         };
