@@ -1,7 +1,7 @@
 //! The block preconditioner for saddle points, on flows of each kind.
 
 use linop_conformance::{Flow, conformance, known_solution, product, relative_residual};
-use linop_core::{CsrMatrix, DMatrix, Preconditioner, Reason, Solve};
+use linop_core::{CsrMatrix, DMatrix, DVector, Preconditioner, Reason, Solve};
 use linop_krylov::{Bicgstab, Fgmres};
 use linop_multigrid::SaddlePoint;
 use linop_sparse::from_triplets;
@@ -30,7 +30,7 @@ fn the_steps_stay_nearly_level_when_the_mesh_is_refined_twice() {
         STOKES,
         Flow { is_closed: true, ..STOKES },
         Flow { stabilisation: 1e-3, ..STOKES },
-        Flow { mass: 1e4, ..STOKES },
+        Flow { mass: 100.0, ..STOKES },
         Flow { mass: 1.0, viscosity: 0.0, ..STOKES },
         Flow { viscosity: 0.05, wind: 1.0, ..STOKES },
     ];
@@ -44,6 +44,24 @@ fn the_steps_stay_nearly_level_when_the_mesh_is_refined_twice() {
 }
 
 #[test]
+fn the_steps_stay_few_for_a_time_step_of_any_length() {
+    let counts = [1e2, 1e3, 3e3, 1e4, 1e5, 1e7].map(|mass| steps(&Flow { mass, ..STOKES }.matrix::<2>(64)));
+    assert!(counts.iter().all(|&count| count <= 50), "{counts:?}");
+}
+
+#[test]
+fn the_adjoint_is_that_of_the_solve() {
+    let a = STOKES.matrix::<2>(20);
+    let mut m = SaddlePoint::new(&a).unwrap();
+    let u = DVector::from(known_solution::<f64>(a.nrows()));
+    let v = u.map(|element| (7.0 * element).sin());
+    let (mut mu, mut adjoint_v) = (u.clone(), v.clone());
+    m.apply(u.as_slice(), mu.as_mut_slice()).unwrap();
+    m.try_adjoint(v.as_slice(), adjoint_v.as_mut_slice()).unwrap().unwrap();
+    assert!((v.dot(&mu) - adjoint_v.dot(&u)).abs() <= 1e-12 * v.norm() * mu.norm());
+}
+
+#[test]
 fn the_units_and_the_signs_of_the_fields_do_not_matter() {
     let a = STOKES.matrix::<2>(40);
     let is_pressure = |i: usize| a.get_entry(i, i).is_some_and(|entry| entry.into_value() == 0.0);
@@ -54,12 +72,15 @@ fn the_units_and_the_signs_of_the_fields_do_not_matter() {
 
 #[test]
 fn a_multiplier_may_fix_the_mean_pressure() {
-    let a = Flow { is_closed: true, ..STOKES }.matrix::<2>(40);
-    let n = a.nrows();
-    let pressures = (0..n).filter(|&i| a.get_entry(i, i).is_some_and(|entry| entry.into_value() == 0.0));
-    let border = pressures.flat_map(|i| [(i, n, 1.0), (n, i, 1.0)]);
-    let bordered = from_triplets(n + 1, n + 1, a.triplet_iter().map(|(i, j, &value)| (i, j, value)).chain(border));
-    assert!(steps(&bordered.unwrap()) <= steps(&a) + 15);
+    let counts = [20, 40, 80].map(|side| {
+        let a = Flow { is_closed: true, ..STOKES }.matrix::<2>(side);
+        let n = a.nrows();
+        let pressures = (0..n).filter(|&i| a.get_entry(i, i).is_some_and(|entry| entry.into_value() == 0.0));
+        let border = pressures.flat_map(|i| [(i, n, 1.0), (n, i, 1.0)]);
+        let entries = a.triplet_iter().map(|(i, j, &value)| (i, j, value));
+        steps(&from_triplets(n + 1, n + 1, entries.chain(border)).unwrap())
+    });
+    assert!(counts[2] <= 50 && 2 * counts[2] <= 3 * counts[1] + 4, "{counts:?}");
 }
 
 #[test]

@@ -87,7 +87,7 @@ fn a_paired_saddle_point_has_about_the_entries_that_were_predicted() {
     let a = optimal_control(60);
     let entries = |analysis: &Analysis| SparseLdlt::with_analysis(&a, analysis).unwrap().l().unwrap().nnz() as u64;
     let paired = Analysis::ldlt(&a, Ordering::Automatic).unwrap();
-    let unpaired = Analysis::ldlt(&a, paired.ordering().clone()).unwrap();
+    let unpaired = Analysis::ldlt(&a, Ordering::NestedDissection).unwrap();
     let (with, without) = (entries(&paired), entries(&unpaired));
     assert!(with < paired.entries() * 5 / 4 && with < without, "{with} of {paired:?}, and {without}");
     assert!(without > unpaired.entries() * 3 / 2, "{without} of {unpaired:?}");

@@ -32,6 +32,14 @@ impl<T: Scalar> Leading<T> {
         Ok(())
     }
 
+    pub fn try_adjoint(&mut self, r: &[T], z: &mut [T]) -> Option<Result<()>> {
+        match self {
+            // The diagonal of a Hermitian matrix is real.
+            Self::Diagonal(_) => Some(self.apply(r, z)),
+            Self::Multigrid(cycle) => cycle.try_adjoint(r, z),
+        }
+    }
+
     /// About the least eigenvalue of D⁻¹P, by two steps of inverse iteration. On smooth vectors A is that times D.
     pub fn least_eigenvalue(&mut self, inverses: &[T]) -> Result<f64> {
         let mut x = memory::collect((0..inverses.len()).map(|i| T::lift(1.0 + 0.5 * uniform::<f64>(1, i as u64))))?;

@@ -79,6 +79,22 @@ impl<T: Scalar> SaddlePoint<T> {
         let n = matrix.nrows();
         Ok(Self { fields, leading, schur, g: Packed::new(&blocks.g)?, r: memory::zeros(n)?, z: memory::zeros(n)? })
     }
+
+    /// z = M⁻ᴴr, unless a part has no adjoint.
+    fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<Option<()>> {
+        check_product((self.r.len(), self.r.len()), r, z)?;
+        gather(r, &self.fields.order, &mut self.r);
+        let (r_first, r_second) = self.r.split_at_mut(self.fields.len(0));
+        let (z_first, z_second) = self.z.split_at_mut(self.fields.len(0));
+        let Some(()) = self.leading.try_adjoint(r_first, z_first).transpose()? else { return Ok(None) };
+        if !r_second.is_empty() {
+            let Some(()) = self.g.try_adjoint(z_first, z_second).transpose()? else { return Ok(None) };
+            Host::new(r_second.len()).axpy(-T::one(), z_second, r_second);
+            let Some(()) = self.schur.try_adjoint(r_second, z_second).transpose()? else { return Ok(None) };
+        }
+        gather(&self.z, &self.fields.places, z);
+        Ok(Some(()))
+    }
 }
 
 impl<T: Scalar> std::fmt::Debug for SaddlePoint<T> {
@@ -103,6 +119,10 @@ impl<T: Scalar> Preconditioner<Host<T>> for SaddlePoint<T> {
         self.leading.apply(r_first, z_first)?;
         gather(&self.z, &self.fields.places, z);
         Ok(())
+    }
+
+    fn try_adjoint(&mut self, r: &[T], z: &mut [T]) -> Option<Result<()>> {
+        self.apply_adjoint(r, z).transpose()
     }
 
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {

@@ -76,6 +76,20 @@ impl<T: Scalar> Schur<T> {
         kernels::for_each_lane(z, |i, z| z + self.weights[i] * r[i]);
         Ok(())
     }
+
+    /// z = Q⁻ᴴr, if the matrix is Hermitian or Q is diagonal.
+    pub fn try_adjoint(&mut self, r: &[T], z: &mut [T]) -> Option<Result<()>> {
+        let smooth = match &mut self.cycle {
+            Some(_) if self.commutator.is_some() => return None,
+            Some(cycle) => cycle.try_adjoint(r, z)?,
+            None => {
+                z.fill(T::zero());
+                Ok(())
+            }
+        };
+        kernels::for_each_lane(z, |i, z| z + self.weights[i].conjugate() * r[i]);
+        Some(smooth)
+    }
 }
 
 impl<T: Scalar> Commutator<T> {
