@@ -40,17 +40,14 @@ impl<T: Scalar> Leading<T> {
         }
     }
 
-    /// About the least eigenvalue of D⁻¹P, by two steps of inverse iteration. On smooth vectors A is that times D.
-    pub fn least_eigenvalue(&mut self, inverses: &[T]) -> Result<f64> {
-        let mut x = memory::collect((0..inverses.len()).map(|i| T::lift(1.0 + 0.5 * uniform::<f64>(1, i as u64))))?;
-        let mut dx = memory::zeros(x.len())?;
-        let mut growth = 1.0;
-        for _ in 0..2 {
-            let length = kernels::norm(&x);
-            (0..x.len()).for_each(|i| dx[i] = x[i].over(T::lift(length)).over(inverses[i]));
-            self.apply(&dx, &mut x)?;
-            growth = kernels::norm(&x);
-        }
+    /// The μ for which A acts as μD on smooth vectors: xᴴDx over xᴴD P⁻¹Dx, for a positive x. The least eigenvalue of
+    /// D⁻¹A would not do, as a few bad elements can decide that.
+    pub fn smooth_share(&mut self, inverses: &[T]) -> Result<f64> {
+        let x = memory::collect((0..inverses.len()).map(|i| T::lift(1.0 + 0.5 * uniform::<f64>(1, i as u64))))?;
+        let dx = memory::collect(x.iter().zip(inverses).map(|(&x, &inverse)| x.over(inverse)))?;
+        let mut y = memory::zeros(x.len())?;
+        self.apply(&dx, &mut y)?;
+        let growth = kernels::dot(&dx, &y).magnitude() / kernels::dot(&dx, &x).magnitude();
         Ok(if growth > 1.0 { (1.0 / growth).max(T::EPS) } else { 1.0 })
     }
 }

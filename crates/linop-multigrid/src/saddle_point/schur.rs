@@ -36,7 +36,7 @@ impl<T: Scalar> Schur<T> {
         let is_mass = matches!(leading, Leading::Diagonal(_));
         let commutes = !blocks.is_hermitian && blocks.c.values().iter().all(|value| value.is_zero());
         let is_wanted = blocks.c.nrows() > 0;
-        let mu = if is_mass || commutes || !is_wanted { 1.0 } else { leading.least_eigenvalue(&blocks.inverses)? };
+        let mu = if is_mass || commutes || !is_wanted { 1.0 } else { leading.smooth_share(&blocks.inverses)? };
 
         let own = diagonal(&blocks.c)?;
         let through = diagonal_of_product(blocks)?;

@@ -47,6 +47,14 @@ fn waves_get_the_complex_symmetric_factorisation() {
     let laplacian = linop::gallery::poisson3d::<Complex<f64>>(24);
     let a = &laplacian - CsrMatrix::identity(laplacian.nrows()) * Complex::new(0.5, 0.01);
     assert_eq!(first_choice(&a).0, "ldlt none");
+
+    // Eddy currents on a graded mesh must stay symmetric when they are scaled.
+    let real = curl_curl(14, 1e-2);
+    let length = |i: usize| 1.0 + (i % 30) as f64;
+    let value =
+        |i: usize, j: usize, old: f64| Complex::new(old, if i == j { 1e-2 } else { 0.0 }) * length(i) * length(j);
+    let entries = real.triplet_iter().map(|(i, j, &old)| (i, j, value(i, j, old)));
+    assert_eq!(first_choice(&from_triplets(real.nrows(), real.nrows(), entries).unwrap()).0, "ldlt none");
 }
 
 #[test]

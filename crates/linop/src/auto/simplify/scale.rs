@@ -42,7 +42,7 @@ impl Scale {
         }
         let shares_units = (facts.weak == 0 && facts.is_mostly_coherent(n)) || facts.is_of_high_order;
         let has_even_rows = facts.row_sizes.spread() <= Scrutiny::Strict.even();
-        if facts.is_hermitian {
+        if facts.is_hermitian || (facts.is_complex_symmetric && facts.positive.max(facts.negative) == n) {
             if shares_units || (facts.weak == 0 && has_even_rows) {
                 return Ok(None);
             }

@@ -27,8 +27,7 @@ impl<T: Scalar> Strategy<T> for Jacobi {
             (false, false) => (Method::Bicgstab, 2.0),
         };
         // Where the constants are not smooth, the sums of the rows say nothing of the least eigenvalue.
-        let is_misleading =
-            profile.is_symmetric() && profile.place == Place::Cpu && !profile.facts.has_smooth_constants(profile.rows);
+        let is_misleading = profile.place == Place::Cpu && !profile.facts.has_smooth_constants(profile.rows);
         let mut inquiry = None;
         let margin = match profile.is_well_conditioned {
             _ if !is_misleading => profile.margin(),
