@@ -83,5 +83,5 @@ fn a_difference_that_only_the_factorisation_sees_leads_to_lu() {
     let entries = grid.triplet_iter().map(|(i, j, &old)| (i * 7919 % n, j * 7919 % n, if i == j { 0.01 } else { old }));
     let a = from_triplets(n, n, entries.chain([(0, 7919, 2e-12)])).unwrap();
     let report = linop::solve(&a, &known_solution(n)).unwrap().report;
-    assert!(report.method() == "lu" && report.to_string().contains("ldlt failed"), "{report}");
+    assert!(report.method() == "lu" && report.to_string().contains("cholesky failed (not symmetric)"), "{report}");
 }
