@@ -62,6 +62,7 @@ pub fn write_vector_to<T: Scalar>(mut out: impl Write, x: &(impl AsVector<[T]> +
 }
 
 /// Whether a name has this ending, before any `.gz`.
+#[cfg(feature = "formats")]
 fn has_extension(path: &Path, extension: &str) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     name.strip_suffix(".gz").unwrap_or(&name).ends_with(extension)
