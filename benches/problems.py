@@ -11,8 +11,9 @@ import field
 import models
 import numpy as np
 import others
+import unseen
 
-ASSEMBLED = field.SYSTEMS | others.SYSTEMS
+ASSEMBLED = field.SYSTEMS | others.SYSTEMS | unseen.SYSTEMS
 NAMES = [*models.MATRICES, *ASSEMBLED]
 
 

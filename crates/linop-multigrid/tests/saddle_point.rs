@@ -49,16 +49,48 @@ fn the_steps_stay_few_for_a_time_step_of_any_length() {
     assert!(counts.iter().all(|&count| count <= 50), "{counts:?}");
 }
 
+/// The matrix with these entries added.
+fn plus(a: &CsrMatrix<f64>, more: impl Iterator<Item = (usize, usize, f64)>) -> CsrMatrix<f64> {
+    from_triplets(a.nrows(), a.nrows(), a.triplet_iter().map(|(i, j, &value)| (i, j, value)).chain(more)).unwrap()
+}
+
+fn diagonal(a: &CsrMatrix<f64>, i: usize) -> f64 {
+    a.get_entry(i, i).unwrap().into_value()
+}
+
+#[test]
+fn a_few_bad_elements_do_not_hide_a_mass_matrix() {
+    let a = Flow { mass: 1.0, viscosity: 0.0, ..STOKES }.matrix::<2>(64);
+    // Each adds a large matrix of rank one on two velocities of a cell.
+    let cells = (0..a.nrows() - 1).step_by(1001).filter(|&i| diagonal(&a, i) * diagonal(&a, i + 1) > 0.0);
+    let bad = cells.flat_map(|i| [(i, i, 50.0), (i, i + 1, 50.0), (i + 1, i, 50.0), (i + 1, i + 1, 50.0)]);
+    let count = steps(&plus(&a, bad));
+    assert!(count <= 30, "{count}");
+}
+
+#[test]
+fn a_velocity_whose_diagonal_has_cancelled_stays_a_velocity() {
+    let a = Flow { mass: 100.0, viscosity: 1e-3, wind: 1.0, ..STOKES }.matrix::<2>(48);
+    let velocities = (0..a.nrows()).step_by(1001).filter(|&i| diagonal(&a, i) > 0.0);
+    let reversed = plus(&a, velocities.map(|i| (i, i, -1.001 * diagonal(&a, i))));
+    let blocks = |a| format!("{:?}", SaddlePoint::new(a).unwrap());
+    assert_eq!(blocks(&reversed), blocks(&a));
+    let counts = [steps(&a), steps(&reversed)];
+    assert!(counts[0] <= 30 && counts[1] <= 60, "{counts:?}");
+}
+
 #[test]
 fn the_adjoint_is_that_of_the_solve() {
-    let a = STOKES.matrix::<2>(20);
-    let mut m = SaddlePoint::new(&a).unwrap();
-    let u = DVector::from(known_solution::<f64>(a.nrows()));
-    let v = u.map(|element| (7.0 * element).sin());
-    let (mut mu, mut adjoint_v) = (u.clone(), v.clone());
-    m.apply(u.as_slice(), mu.as_mut_slice()).unwrap();
-    m.try_adjoint(v.as_slice(), adjoint_v.as_mut_slice()).unwrap().unwrap();
-    assert!((v.dot(&mu) - adjoint_v.dot(&u)).abs() <= 1e-12 * v.norm() * mu.norm());
+    for flow in [STOKES, Flow { mass: 1.0, viscosity: 0.0, ..STOKES }] {
+        let a = flow.matrix::<2>(20);
+        let mut m = SaddlePoint::new(&a).unwrap();
+        let u = DVector::from(known_solution::<f64>(a.nrows()));
+        let v = u.map(|element| (7.0 * element).sin());
+        let (mut mu, mut adjoint_v) = (u.clone(), v.clone());
+        m.apply(u.as_slice(), mu.as_mut_slice()).unwrap();
+        m.try_adjoint(v.as_slice(), adjoint_v.as_mut_slice()).unwrap().unwrap();
+        assert!((v.dot(&mu) - adjoint_v.dot(&u)).abs() <= 1e-12 * v.norm() * mu.norm(), "{flow:?}");
+    }
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Which factorisation is made, and how strictly it pivots.
 
 use super::strips::Strips;
-use linop_core::{Error, Reason};
+use linop_core::{Error, Reason, Scalar};
 
 /// The four factorisations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,6 +44,9 @@ impl Kind {
 #[derive(Clone, Copy)]
 pub(super) enum Pivoting {
     Relaxed,
+    /// As relaxed, for factors in single precision that are to be refined. They are given up at the first pivot that
+    /// shows them to be useless, since they must then be made again in full.
+    Tentative,
     Strict,
 }
 
@@ -53,11 +56,20 @@ impl Pivoting {
         match (self, kind) {
             // Low enough that few pivots are delayed; refinement mends what growth there is. LU has more candidates
             // in a column than a symmetric factorisation, and can afford to ask for more.
-            (Self::Relaxed, Kind::Lu) => 0.1,
-            (Self::Relaxed, _) => 0.01,
+            (Self::Relaxed | Self::Tentative, Kind::Lu) => 0.1,
+            (Self::Relaxed | Self::Tentative, _) => 0.01,
             (Self::Strict, Kind::Lu) => 1.0,
             // A symmetric matrix is sure to have a pivot up to 0.5, less a margin for the sizes of complex numbers.
             (Self::Strict, _) => 0.25,
+        }
+    }
+
+    /// What is left of a column of the equilibrated matrix must be at least this large.
+    pub fn least_column<T: Scalar>(self) -> f64 {
+        match self {
+            // The condition number is then about the reciprocal of the precision, or more.
+            Self::Tentative => 100.0 * T::EPS,
+            Self::Relaxed | Self::Strict => T::TINY,
         }
     }
 }

@@ -143,7 +143,12 @@ impl<T: Scalar> SparseFactor<T> {
         let is_symmetric = analysis.plan.kind == Kind::Ldlt;
         let margin = if is_symmetric || attempt == Attempt::Strict { 1.0 } else { self.precision().sqrt().recip() };
         self.weights = Weights::new(a, &analysis.plan.long_rows, is_symmetric, margin)?;
-        let pivoting = if attempt == Attempt::Strict { Pivoting::Strict } else { Pivoting::Relaxed };
+        let pivoting = match attempt {
+            // The weights make some pivots small on purpose.
+            Attempt::Single if self.weights.is_identity() => Pivoting::Tentative,
+            Attempt::Single | Attempt::Relaxed | Attempt::Orthogonal => Pivoting::Relaxed,
+            Attempt::Strict => Pivoting::Strict,
+        };
         self.numeric = if attempt == Attempt::Single {
             let factors = factorize(&analysis, &self.weights.apply(a)?, symmetry, pivoting, single)?;
             Numeric::Single(factors, memory::zeros(a.nrows().max(a.ncols()))?)

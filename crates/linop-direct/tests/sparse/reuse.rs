@@ -99,3 +99,16 @@ fn gmres_keeps_a_single_precision_factor_whose_growth_stalls_plain_refinement() 
     let report = assert_solves(&mut *solver, &a);
     assert!(report.notes().eq(["factored in single precision"]), "{report}");
 }
+
+#[test]
+fn a_single_precision_factor_is_given_up_at_the_first_useless_pivot() {
+    // Beside a good matrix, a block whose second pivot is 5e-6. Its condition alone would not rule the factors out.
+    let good = poisson(&[20, 20]);
+    let block = [(400, 400, 1.0), (400, 401, 1.0), (401, 400, 1.0), (401, 401, 1.0 + 5e-6)];
+    let a = assemble(402, 402, good.triplet_iter().map(|(i, j, &value)| (i, j, value)).chain(block));
+    for method in [Method::Cholesky, Method::Ldlt] {
+        let analysis = method.analyse(&a, Ordering::Automatic).unwrap().single_precision(true);
+        let report = assert_solves(&mut *method.factor(&a, &analysis).unwrap(), &a);
+        assert!(report.to_string().contains("factored again in full"), "{report}");
+    }
+}

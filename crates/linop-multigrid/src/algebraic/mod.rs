@@ -12,7 +12,7 @@ mod strength;
 pub use coarsening::{Aggregates, NONE, rigid_body_modes};
 pub use hierarchy::{Hierarchy, Stage, galerkin};
 pub use options::{AmgOptions, Coarsening, Smoothing};
-pub use recipe::is_of_high_order;
+pub use recipe::{displacements, is_of_high_order};
 pub use strength::{Grid, Strength};
 
 use crate::Summary;

@@ -1,6 +1,6 @@
 //! The one place where `Automatic` becomes a method.
 
-use super::coarsening::Basis;
+use super::coarsening::{Basis, covered_rows};
 use super::hierarchy::{Hierarchy, Stage};
 use super::options::{AmgOptions, Coarsening, Smoothing};
 use super::strength::Grid;
@@ -48,6 +48,8 @@ pub(super) enum Relaxation {
     GaussSeidel,
     SymmetricGaussSeidel(usize),
     Ilu(usize),
+    /// ILU(0) with the weak diagonal entries raised.
+    StrengthenedIlu,
     /// ILU(0) on these discontinuous elements, in the order of the flow.
     Downwind(Nodes),
 }
@@ -113,11 +115,21 @@ impl Recipe {
 
 /// The smoother of each level.
 pub(super) fn relaxations<T: Scalar>(hierarchy: &Hierarchy<'_, T>, options: &AmgOptions) -> Result<Vec<Relaxation>> {
+    // The pattern shows the order even where a mass matrix hides the basis.
+    let has_covered_rows = |stage: &Stage<'_, T>| {
+        covered_rows(&Grid { a: &stage.a, diagonal: &stage.diagonal, components: &[] }).is_some()
+    };
+    let is_convective_of_high_order = !hierarchy.is_hermitian && hierarchy.stages.first().is_some_and(has_covered_rows);
     let automatic = |level: usize, stage: &Stage<'_, T>| {
         let a = &*stage.a;
         if !hierarchy.is_hermitian {
             let elements = if level == 0 { discontinuous_elements(a, options)? } else { None };
-            return Ok(elements.map_or(Relaxation::SymmetricGaussSeidel(1), Relaxation::Downwind));
+            return Ok(match elements {
+                Some(elements) => Relaxation::Downwind(elements),
+                None if is_convective_of_high_order => Relaxation::StrengthenedIlu,
+                None if a.nnz() > SMALL && is_mostly_diffusion(a) => Relaxation::Chebyshev(DEGREE),
+                None => Relaxation::SymmetricGaussSeidel(1),
+            });
         }
         Ok(if a.nnz() <= SMALL {
             Relaxation::SymmetricGaussSeidel(1)
@@ -142,6 +154,27 @@ fn has_long_irregular_rows<T>(a: &CsrMatrix<T>) -> bool {
     let mean = a.nnz() / a.nrows();
     let offsets_of = |i: usize| csr::row(a, i).0.iter().take(2 * mean).map(move |j| j.wrapping_sub(i));
     mean >= LONG_ROW && sample(a.nrows(), SAMPLE).flat_map(offsets_of).collect::<HashSet<_>>().len() > 2 * mean
+}
+
+/// Whether a polynomial smooths a matrix that is not Hermitian nearly as well as sweeps, which on short rows cost three
+/// times as much. It does if nearly all rows are dominant, with a skew part no more than half of the symmetric one.
+fn is_mostly_diffusion<T: Scalar>(a: &CsrMatrix<T>) -> bool {
+    /// Interpolation leaves the rows of a coarse level this far from dominant.
+    const NEARLY: f64 = 1.2;
+
+    let is_diffusive = |&i: &usize| {
+        let (columns, values) = csr::row(a, i);
+        let [mut symmetric, mut skew, mut others] = [0.0; 3];
+        for (&j, &value) in columns.iter().zip(values).filter(|&(&j, _)| j != i) {
+            let mirror = csr::entry(a, j, i).conjugate();
+            symmetric += (value + mirror).magnitude();
+            skew += (value - mirror).magnitude();
+            others += value.magnitude();
+        }
+        2.0 * skew <= symmetric && others <= NEARLY * csr::entry(a, i, i).magnitude()
+    };
+    let rows = sample(a.nrows(), SAMPLE);
+    a.nnz() < LONG_ROW * a.nrows() && 10 * rows.clone().filter(is_diffusive).count() >= 9 * rows.count()
 }
 
 /// The nodes, if they are like elements that meet only through their faces: a row then reaches no more than five of
@@ -191,6 +224,14 @@ pub fn is_of_high_order<T: Scalar>(a: &CsrMatrix<T>) -> bool {
     matches!(basis(), Ok(Some(_)))
 }
 
+/// The displacements at each node, or zero if the matrix is not like that of an elastic body.
+pub fn displacements<T: Scalar>(a: &CsrMatrix<T>) -> Result<usize> {
+    let Some(nodes) = Nodes::detect(a)? else { return Ok(0) };
+    let diagonal = memory::collect((0..a.nrows()).map(|i| csr::entry(a, i, i)))?;
+    let grid = Grid { a, diagonal: &diagonal, components: &components(&nodes)? };
+    Ok(if is_elastic(&grid, &nodes, Basis::of(&grid)) { nodes.size() } else { 0 })
+}
+
 /// The component of each unknown.
 pub(super) fn components(nodes: &Nodes) -> Result<Vec<u8>> {
     memory::collect(nodes.places().iter().map(|&place| (place % nodes.size() as u32) as u8))
@@ -235,6 +276,7 @@ impl fmt::Display for Relaxation {
             Self::GaussSeidel => write!(f, "Gauss-Seidel"),
             Self::SymmetricGaussSeidel(sweeps) => write!(f, "symmetric Gauss-Seidel({sweeps})"),
             Self::Downwind(elements) => write!(f, "downwind ILU on elements of {}", elements.size()),
+            Self::StrengthenedIlu => write!(f, "ILU(0) with a strengthened diagonal"),
             Self::Ilu(steps) => write!(f, "ILU({steps})"),
         }
     }

@@ -4,10 +4,6 @@ use linop_core::internal::parallel::Split;
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
 
-/// A diagonal entry below this share of its row is taken for a stabilisation, if no row shows more clearly that it is
-/// a constraint.
-const WEAK: f64 = 0.02;
-
 /// The unknowns of the first block, such as velocities, and those of the second, such as pressures.
 pub(super) struct Fields {
     /// Those of the first and then those of the second, and the place of each unknown in that order.
@@ -17,19 +13,13 @@ pub(super) struct Fields {
 }
 
 impl Fields {
-    pub fn find<T: Scalar>(a: &CsrMatrix<T>) -> Result<Self> {
-        let n = a.nrows();
+    /// The second field has the rows with no pivot.
+    pub fn new<T: Scalar>(pivots: &[T]) -> Result<Self> {
+        let n = pivots.len();
         let Ok(end) = u32::try_from(n) else {
             return Err(Error::new(Reason::Unsupported, format!("{n} rows are too many for 32-bit indices")));
         };
-        let diagonal = diagonal(a)?;
-        let count = |sign: f64| diagonal.iter().filter(|d| d.re() * sign > 0.0).count();
-        let sign = if count(1.0) >= count(-1.0) { 1.0 } else { -1.0 };
-        let is_weak = |i: usize| {
-            diagonal[i].magnitude() <= WEAK * csr::row(a, i).1.iter().map(|value| value.magnitude()).sum::<f64>()
-        };
-        let goes_by_sign = count(sign) < n;
-        let is_second = |i: usize| if goes_by_sign { diagonal[i].re() * sign <= 0.0 } else { is_weak(i) };
+        let is_second = |i: usize| pivots[i].is_zero();
 
         let mut order = memory::with_capacity(n)?;
         order.extend((0..end).filter(|&i| !is_second(i as usize)));
@@ -81,10 +71,9 @@ pub(super) struct Blocks<T> {
 }
 
 impl<T: Scalar> Blocks<T> {
-    pub fn new(matrix: &CsrMatrix<T>, fields: &Fields, is_known_hermitian: bool) -> Result<Self> {
+    pub fn new(matrix: &CsrMatrix<T>, fields: &Fields, pivots: &[T], is_known_hermitian: bool) -> Result<Self> {
         let a = fields.block(matrix, 0, 0)?;
-        let mut inverses = diagonal(&a)?;
-        inverses.iter_mut().for_each(|d| *d = T::one().over(*d));
+        let inverses = memory::collect(fields.members(0).iter().map(|&i| T::one().over(pivots[i as usize])))?;
         let is_hermitian = is_known_hermitian || csr::is_hermitian(&a);
         let (g, b, c) = (fields.block(matrix, 0, 1)?, fields.block(matrix, 1, 0)?, fields.block(matrix, 1, 1)?);
         Ok(Self { a, g, b, c, inverses, is_hermitian })

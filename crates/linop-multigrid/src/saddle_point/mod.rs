@@ -2,8 +2,10 @@
 
 mod blocks;
 mod leading;
-
+mod pivots;
 mod schur;
+
+pub use pivots::leading_pivots;
 
 use blocks::{Blocks, Fields, gather};
 use leading::Leading;
@@ -16,14 +18,15 @@ use schur::Schur;
 /// and Navier-Stokes flow, mixed Darcy flow, nearly incompressible solids, and other constrained problems.
 ///
 /// The blocks are found in any numbering. The second has the rows whose diagonal entry is zero or of the rarer sign,
-/// or else those in which it is weak. P is a multigrid cycle for A, or the diagonal D of A if that is like a mass
-/// matrix. Q stands for the Schur complement C − B A⁻¹G, and is made from B D⁻¹G:
+/// or else those in which it is weak. P stands for A, and Q for the Schur complement C − B A⁻¹G. Q is made from
+/// B D⁻¹G, for the diagonal D of A:
 ///
-/// | A | Q⁻¹ |
-/// |---|---|
-/// | Like a mass matrix | A multigrid cycle for C − B D⁻¹G |
-/// | Not Hermitian, and C = 0 | The least-squares commutator (Elman, Howle, Shadid, Shuttleworth and Tuminaro, 2006) |
-/// | Any other | The diagonal for the rough modes, plus a cycle for the smooth ones (Cahouet and Chabard, 1988) |
+/// | A | P | Q⁻¹ |
+/// |---|---|---|
+/// | Like a mass matrix | D, also in a lower factor, as in SIMPLE (Patankar, 1980) | A multigrid cycle for C − B D⁻¹G |
+/// | A short time step, not Hermitian | ILU(0) | The same |
+/// | Not Hermitian, and C = 0 | A multigrid cycle | The least-squares commutator (Elman, Howle, Shadid, Shuttleworth and Tuminaro, 2006) |
+/// | Any other | A multigrid cycle | The diagonal for the rough modes, plus a cycle for the smooth ones (Cahouet and Chabard, 1988) |
 ///
 /// It is not Hermitian, so use BiCGSTAB or GMRES. The steps hardly grow with the mesh, but do with the Reynolds number.
 /// The pressure may have a null space, if the system has a solution.
@@ -52,6 +55,8 @@ pub struct SaddlePoint<T: Scalar = f64> {
     leading: Leading<T>,
     schur: Schur<T>,
     g: Packed<T>,
+    /// B, if P is so cheap that the lower factor is applied too.
+    b: Option<Packed<T>>,
     /// The residual and the correction, field by field.
     r: Vec<T>,
     z: Vec<T>,
@@ -72,12 +77,14 @@ impl<T: Scalar> SaddlePoint<T> {
     /// As `new`, for a matrix that is known to be square and finite, and perhaps to be Hermitian.
     #[doc(hidden)]
     pub fn of_finite(matrix: &CsrMatrix<T>, is_known_hermitian: bool) -> Result<Self> {
-        let fields = Fields::find(matrix)?;
-        let blocks = Blocks::new(matrix, &fields, is_known_hermitian)?;
+        let pivots = leading_pivots(matrix, is_known_hermitian)?;
+        let fields = Fields::new(&pivots)?;
+        let blocks = Blocks::new(matrix, &fields, &pivots, is_known_hermitian)?;
         let mut leading = Leading::new(&blocks).map_err(|error| fields.explain(0, error))?;
         let schur = Schur::new(&blocks, &mut leading).map_err(|error| fields.explain(1, error))?;
         let n = matrix.nrows();
-        Ok(Self { fields, leading, schur, g: Packed::new(&blocks.g)?, r: memory::zeros(n)?, z: memory::zeros(n)? })
+        let b = matches!(leading, Leading::Diagonal(_)).then(|| Packed::new(&blocks.b)).transpose()?;
+        Ok(Self { fields, leading, schur, g: Packed::new(&blocks.g)?, b, r: memory::zeros(n)?, z: memory::zeros(n)? })
     }
 
     /// z = M⁻ᴴr, unless a part has no adjoint.
@@ -91,6 +98,11 @@ impl<T: Scalar> SaddlePoint<T> {
             let Some(()) = self.g.try_adjoint(z_first, z_second).transpose()? else { return Ok(None) };
             Host::new(r_second.len()).axpy(-T::one(), z_second, r_second);
             let Some(()) = self.schur.try_adjoint(r_second, z_second).transpose()? else { return Ok(None) };
+            if let Some(b) = &self.b {
+                let Some(()) = b.try_adjoint(z_second, z_first).transpose()? else { return Ok(None) };
+                Host::new(r_first.len()).axpy(-T::one(), z_first, r_first);
+                let Some(()) = self.leading.try_adjoint(r_first, z_first).transpose()? else { return Ok(None) };
+            }
         }
         gather(&self.z, &self.fields.places, z);
         Ok(Some(()))
@@ -112,6 +124,11 @@ impl<T: Scalar> Preconditioner<Host<T>> for SaddlePoint<T> {
         let (r_first, r_second) = self.r.split_at_mut(self.fields.len(0));
         let (z_first, z_second) = self.z.split_at_mut(self.fields.len(0));
         if !r_second.is_empty() {
+            if let Some(b) = &self.b {
+                self.leading.apply(r_first, z_first)?;
+                b.apply(z_first, z_second)?;
+                Host::new(r_second.len()).axpy(-T::one(), z_second, r_second);
+            }
             self.schur.apply(r_second, z_second, &self.g)?;
             self.g.apply(z_second, z_first)?;
             Host::new(r_first.len()).axpy(-T::one(), z_first, r_first);

@@ -33,8 +33,9 @@ struct Commutator<T: Scalar> {
 
 impl<T: Scalar> Schur<T> {
     pub fn new(blocks: &Blocks<T>, leading: &mut Leading<T>) -> Result<Self> {
-        let is_mass = matches!(leading, Leading::Diagonal(_));
-        let commutes = !blocks.is_hermitian && blocks.c.values().iter().all(|value| value.is_zero());
+        let is_mass = !matches!(leading, Leading::Multigrid(_));
+        let is_unstabilised = blocks.c.values().iter().all(|value| value.is_zero());
+        let commutes = !blocks.is_hermitian && !is_mass && is_unstabilised;
         let is_wanted = blocks.c.nrows() > 0;
         let mu = if is_mass || commutes || !is_wanted { 1.0 } else { leading.smooth_share(&blocks.inverses)? };
 

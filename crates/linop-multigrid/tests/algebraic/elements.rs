@@ -159,6 +159,25 @@ fn sweeps_along_a_stabilised_flow_stay_bounded() {
 }
 
 #[test]
+fn a_large_grid_is_smoothed_by_a_polynomial_only_where_diffusion_rules() {
+    let flow = |speed: f64| linop_gallery::convection::<f64, 2>([260, 260], [speed, speed / 2.0]);
+    assert!(steps_by("aggressive; Chebyshev", &flow(0.2), false) <= 30);
+    assert!(steps_by("aggressive; symmetric Gauss-Seidel", &flow(1e4), false) <= 30);
+}
+
+#[test]
+fn convection_of_high_order_is_smoothed_by_an_incomplete_factorisation() {
+    assert_level([4, 8, 16].map(|n| steps_by("strengthened", &Mesh::new(&[n, n, n]).convection(10.0), false)), 20);
+}
+
+#[test]
+fn a_body_is_told_from_a_scalar_field() {
+    let count = |a| linop_multigrid::internal::displacements(&a).unwrap();
+    assert_eq!([body(&[8, 8], Basis::Linear), body(&[4, 4, 4], Basis::Nodal)].map(count), [2, 3]);
+    assert_eq!(count(Mesh::new(&[4, 4, 4]).conduction(Basis::Nodal)), 0);
+}
+
+#[test]
 fn discontinuous_elements_are_smoothed_downwind() {
     assert_level([16, 32, 64].map(|n| steps_by("downwind", &discontinuous_transport(n), false)), 3);
 }

@@ -141,6 +141,29 @@ impl Mesh {
         select(&a, (0..a.nrows()).filter(|&i| !is_fixed[i]))
     }
 
+    /// Convection along x with no stabilisation, in the hierarchical basis, with a fixed value where x is zero.
+    pub fn convection(&self, speed: f64) -> CsrMatrix<f64> {
+        let mut entries = Vec::new();
+        for cell in &self.cells {
+            let (gradients, integrals) = self.geometry(cell);
+            let functions = self.functions(cell, Basis::Hierarchical);
+            for (i, v) in &functions {
+                // A rule with one point is enough for a test: the value at the centre, where each λ is the same.
+                let centre = 1.0 / cell.len() as f64;
+                let value = if *i < self.points.len() { centre } else { centre * centre };
+                for (j, u) in &functions {
+                    let (u, v) = (&gradients * u, &gradients * v);
+                    let slope = u.row(0).sum() * centre;
+                    let diffusion = (u * &integrals * v.transpose()).trace();
+                    entries.push((*i, *j, diffusion + speed * integrals.sum() * value * slope));
+                }
+            }
+        }
+        let is_fixed = self.on_face(0, Basis::Hierarchical);
+        let a = from_triplets(is_fixed.len(), is_fixed.len(), entries).unwrap();
+        select(&a, (0..a.nrows()).filter(|&i| !is_fixed[i]))
+    }
+
     /// Edge elements for curl curl plus a mass, and their discrete gradient.
     pub fn eddy_current(&self, mass: f64) -> (CsrMatrix<f64>, CsrMatrix<f64>) {
         let (mut entries, edges) = (Vec::new(), self.local_edges());

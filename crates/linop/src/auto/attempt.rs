@@ -1,10 +1,11 @@
 //! A strategy that has been set up.
 
+use super::pace::Pace;
 use super::problem::BoxedSolver;
 use super::profile::Form;
 use super::stage::{MATERIALIZED, Stage};
 use super::strategy::{self, Offer};
-use super::watch::{Audience, Pace, Watch};
+use super::watch::{Audience, Watch};
 use crate::Precond;
 use linop_core::internal::{Scrutiny, StopRule};
 use linop_core::{Error, Reason, Report, Result, Scalar};
@@ -91,7 +92,7 @@ impl<'a, T: Scalar> Attempt<'a, T> {
             policy: &stage.policy,
             step_cost: self.offer.prediction.step,
             patience,
-            pace: Pace::default(),
+            pace: Pace::new(&self.offer.prediction),
         };
         self.solver.run(job.b, job.x, &mut watch)
     }

@@ -28,6 +28,8 @@ pub(crate) enum Inquiry {
     Levels,
     /// A few steps of Lanczos's method, which show whether the diagonal is preconditioner enough.
     Spectrum,
+    /// A look at the nodes, which shows whether the unknowns are the displacements of a body.
+    Displacements,
     /// The ordering for this factorisation.
     Ordering(Method),
 }
@@ -38,6 +40,9 @@ pub(crate) struct Prediction {
     pub(super) cost: f64,
     /// Of one step; zero for a factorisation.
     pub(super) step: f64,
+    pub(super) steps: f64,
+    /// Whether the residual should fall at one rate from the first steps on.
+    pub(super) is_steady: bool,
     /// The peak of the set-up, in bytes. A sparse factorisation keeps to the limit by itself.
     pub(super) memory: f64,
     /// What must be found out before the strategy is built.
@@ -47,11 +52,15 @@ pub(crate) struct Prediction {
 impl Prediction {
     /// A factorisation that needs no ordering.
     pub(super) fn direct(cost: f64) -> Self {
-        Self { cost, step: 0.0, memory: 0.0, inquiry: None }
+        Self { cost, step: 0.0, steps: 0.0, is_steady: false, memory: 0.0, inquiry: None }
     }
 
     pub(super) fn iteration(setup: f64, steps: f64, step: f64) -> Self {
-        Self { cost: RISK + setup + steps * step, step, memory: 0.0, inquiry: None }
+        Self { cost: RISK + setup + steps * step, step, steps, is_steady: false, memory: 0.0, inquiry: None }
+    }
+
+    pub(super) fn steady(self) -> Self {
+        Self { is_steady: true, ..self }
     }
 
     /// An iteration whose preconditioner takes as much memory as so many copies of the matrix. It runs long enough

@@ -14,6 +14,7 @@ mod cost;
 pub(crate) mod facts;
 mod failure;
 mod judge;
+mod pace;
 pub(crate) mod policy;
 pub(crate) mod problem;
 pub(crate) mod profile;

@@ -102,6 +102,21 @@ mod tests {
     }
 
     #[test]
+    fn a_slender_body_is_factored_and_a_scalar_field_on_it_is_not() {
+        let mut problem = Problem::new(Rc::new(poisson2d::<f64>(30))).unwrap();
+        let n = 100_000;
+        let profile = &mut problem.profile;
+        (profile.rows, profile.cols, profile.entries) = (n, n, 40 * n);
+        (profile.facts.positive, profile.facts.zero_sums) = (n, n);
+        profile.levels = Some(Levels { depth: 400, width: 300, trees: 1 });
+        profile.is_well_conditioned = Some(false);
+        for (displacements, expected) in [(3, "cholesky none"), (0, "cg amg")] {
+            profile.displacements = Some(displacements);
+            assert_eq!(name(&offers::<f64>(profile)[0].1), expected);
+        }
+    }
+
+    #[test]
     fn a_separator_rules_out_a_factorisation_in_space_before_it_is_ordered() {
         let mut problem = Problem::new(Rc::new(convection::<f64, 2>([30, 30], [0.01; 2]))).unwrap();
         let n = 1_000_000;
@@ -112,7 +127,7 @@ mod tests {
             profile.levels = Some(levels);
             name(&offers::<f64>(profile)[0].1)
         };
-        assert_eq!(first_with(Levels { depth: 300, width: 7500, trees: 1 }), "fgmres amg");
+        assert_eq!(first_with(Levels { depth: 300, width: 7500, trees: 1 }), "bicgstab amg");
         assert_eq!(first_with(Levels { depth: 50_000, width: 2, trees: 1 }), "lu none");
     }
 }

@@ -116,6 +116,11 @@ impl<'a, T: Scalar> Problem<'a, T> {
                 self.profile.is_well_conditioned = Some(is_above);
                 Ok(())
             }
+            Inquiry::Displacements => {
+                let count = linop_multigrid::internal::displacements(&*self.matrix()?)?;
+                self.profile.displacements = Some(count);
+                Ok(())
+            }
             Inquiry::Ordering(method) => {
                 let analysis = self.analyse(method)?;
                 self.profile.fill = Some(Fill { entries: analysis.entries() as f64, operations: analysis.work() });
@@ -132,7 +137,10 @@ impl<'a, T: Scalar> Problem<'a, T> {
         let levels = Levels { depth: search.depth, width: search.width, trees: search.trees };
         // In the order of the search, an entry is about half a level from the diagonal.
         if self.profile.is_scattered && !is_far(levels.width as f64 / 2.0, self.profile.rows) {
-            self.numbering = Some(Rc::new(search.order));
+            // Reversed, an unknown follows most of its neighbours, which halves the steps with ILU at high order.
+            let is_hermitian = self.profile.facts.is_hermitian;
+            let order = if is_hermitian { search.order } else { Permutation::new(search.order.order().rev())? };
+            self.numbering = Some(Rc::new(order));
             self.packed = None;
         }
         Ok(*self.profile.levels.insert(levels))
@@ -197,7 +205,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         let m: Box<dyn Preconditioner<Host<T>>> = match settings.precond {
             Precond::Amg => {
                 let options = Amg::options().known_hermitian(Some(is_hermitian));
-                Box::new(options.flexible(settings.method == Method::Fgmres).build(&*a)?)
+                Box::new(options.flexible(settings.method == Method::Bicgstab).build(&*a)?)
             }
             Precond::ApproximateCholesky if is_hermitian => Box::new(ApproximateCholesky::of_hermitian(&a)?),
             Precond::SaddlePoint => Box::new(SaddlePoint::of_finite(&a, is_hermitian)?),

@@ -72,6 +72,8 @@ pub(crate) struct Profile {
     pub(crate) fill: Option<Fill>,
     /// Whether the diagonal has been found to be preconditioner enough, once something has asked.
     pub(crate) is_well_conditioned: Option<bool>,
+    /// The displacements at a node, or zero if this is no elastic body; once something has asked.
+    pub(crate) displacements: Option<usize>,
 }
 
 impl Profile {
@@ -91,6 +93,7 @@ impl Profile {
             levels: None,
             fill: None,
             is_well_conditioned: None,
+            displacements: None,
         }
     }
 

@@ -1,5 +1,6 @@
 //! Counting the steps of all attempts, and giving up on an iteration when something else would be cheaper.
 
+use super::pace::Pace;
 use super::policy::Policy;
 use super::problem::Problem;
 use linop_core::monitor::Step;
@@ -44,50 +45,6 @@ pub(super) struct Watch<'w, 'm, 'a, T: Scalar> {
     pub(super) pace: Pace,
 }
 
-/// The least residual up to a step.
-#[derive(Clone, Copy, Default)]
-struct Mark {
-    step: usize,
-    least: f64,
-}
-
-/// How fast a run's residual is falling.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Pace {
-    first: f64,
-    now: Mark,
-    /// At the last two powers of two. The rate is taken from the earlier, which leaves out the easy first steps.
-    marks: [Mark; 2],
-}
-
-impl Pace {
-    fn record(&mut self, step: &Step) {
-        if step.iteration() == 0 {
-            let start = Mark { step: 0, least: step.residual() };
-            *self = Self { first: step.residual(), now: start, marks: [start; 2] };
-        }
-        self.now = Mark { step: step.iteration(), least: self.now.least.min(step.residual()) };
-        if step.iteration().is_power_of_two() {
-            self.marks = [self.marks[1], self.now];
-        }
-    }
-
-    /// Whether the steps that are left would be more than `budget`.
-    ///
-    /// Krylov methods often begin slowly, so the rate is trusted only after half of the budget, and fully after all of
-    /// it. What has been spent is gone, and counts only as a last guard.
-    fn is_too_slow(self, tolerance: f64, budget: f64) -> bool {
-        let steps = self.now.step as f64;
-        if steps < budget / 2.0 {
-            return false;
-        }
-        let rate = (self.marks[0].least / self.now.least).ln() / (self.now.step - self.marks[0].step) as f64;
-        let left = (self.now.least / tolerance.max(f64::EPSILON * self.first)).ln();
-        let doubt = (budget / steps).powi(2).max(1.0);
-        steps >= 4.0 * budget || left > rate * budget * doubt
-    }
-}
-
 impl<T: Scalar> Watch<'_, '_, '_, T> {
     /// Whether the next strategy would be cheaper. Its cost is made firmer only as far as this answer needs.
     fn should_give_up(&mut self, step: &Step) -> bool {
@@ -115,7 +72,7 @@ impl<T: Scalar> Monitor for Watch<'_, '_, '_, T> {
         let is_unfinished = is_iterative && step.residual() > step.tolerance();
         if let Some(audience) = &mut self.audience {
             let residual = match self.residual {
-                Some(start) if self.pace.first > 0.0 => start * (step.residual() / self.pace.first),
+                Some(start) if self.pace.first() > 0.0 => start * (step.residual() / self.pace.first()),
                 _ => step.residual(),
             };
             if step.iteration() == 0 {

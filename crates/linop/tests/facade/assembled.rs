@@ -31,6 +31,16 @@ fn a_solid_flow_gets_the_block_preconditioner_in_any_units() {
 }
 
 #[test]
+fn a_porous_medium_keeps_its_units_whatever_its_layers() {
+    let mut a = Flow { mass: 1.0, ..Flow::default() }.matrix::<3>(22);
+    let n = a.nrows();
+    a.triplet_iter_mut().filter(|&(i, j, _)| i == j && 2 * i > n).for_each(|(_, _, value)| *value *= 1e5);
+    let report = linop::solve(&a, &product(&a, &known_solution(n))).unwrap().report;
+    assert!(report.preconditioner() == "saddle-point" && !report.to_string().contains("failed"), "{report}");
+    assert!(report.iterations() <= 40, "{report}");
+}
+
+#[test]
 fn a_weighted_network_gets_approximate_cholesky() {
     let (choice, steps) = first_choice(&network(60_000));
     assert!(choice == "cg approximate-cholesky" && steps <= 45, "{choice}, {steps}");

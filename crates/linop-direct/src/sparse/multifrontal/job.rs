@@ -27,6 +27,7 @@ pub(super) struct Job<'a, T> {
     /// That of the matrix, for Cholesky and LDLᴴ.
     pub symmetry: Symmetry,
     pub threshold: f64,
+    pub least_column: f64,
     pub budget: &'a Budget,
     pub stores: Vec<OnceLock<Store<T>>>,
 }

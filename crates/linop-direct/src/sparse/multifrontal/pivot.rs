@@ -44,7 +44,7 @@ impl<T: Field> Panel<'_, T> {
     #[inline(always)]
     fn try_definite(&mut self, Range { start: j, end }: Range<usize>) -> Result<usize> {
         let pivot = self.at(j, j).re();
-        if !(pivot > 0.0 && is_pivot(self.at(j, j))) {
+        if !(pivot >= self.job.least_column && is_pivot(self.at(j, j))) {
             return Err(not_definite(self.name(j)));
         }
         let inverse = T::lift(1.0 / pivot.sqrt());
@@ -137,7 +137,7 @@ impl<T: Field> Panel<'_, T> {
     #[inline(always)]
     fn watch(&mut self, c: usize, most: f64) -> Result<()> {
         *self.growth = self.growth.max(most);
-        if most >= T::TINY && most.is_finite() { Ok(()) } else { Err(self.failure(c)) }
+        if most >= self.job.least_column && most.is_finite() { Ok(()) } else { Err(self.failure(c)) }
     }
 
     /// The error for a column that can have no pivot.

@@ -32,7 +32,8 @@ pub fn factorize<T: Field>(
     let stores = plan.schedule.parts.iter().map(|_| OnceLock::new()).collect();
     let symmetry = if plan.kind == Kind::Ldlt { symmetry } else { Symmetry::Hermitian };
     let threshold = pivoting.threshold(plan.kind);
-    let stores = Job { plan, a, columns: columns.as_ref(), symmetry, threshold, budget, stores }.run()?;
+    let least_column = pivoting.least_column::<T>();
+    let stores = Job { plan, a, columns: columns.as_ref(), symmetry, threshold, least_column, budget, stores }.run()?;
     Ok(Box::new(Factors::new(plan.clone(), stores, symmetry)?))
 }
 

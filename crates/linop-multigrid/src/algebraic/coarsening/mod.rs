@@ -11,7 +11,7 @@ mod vertices;
 pub use aggregation::{Aggregates, NONE};
 pub(super) use edges::matrix_of_gradients;
 pub use modes::rigid_body_modes;
-pub(super) use vertices::Basis;
+pub(super) use vertices::{Basis, covered_rows};
 
 use super::recipe::{Method, Recipe, components};
 use super::strength::Grid;

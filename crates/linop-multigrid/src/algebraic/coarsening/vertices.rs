@@ -39,19 +39,7 @@ pub(crate) enum Basis {
 impl Basis {
     /// The basis, if the matrix seems to come from elements of high order.
     pub(crate) fn of<T: Scalar>(grid: &Grid<'_, T>) -> Option<Self> {
-        let is_usable = |&i: &usize| (2..=LONGEST).contains(&grid.len(i)) && !grid.is_dense(i);
-        let rows: Vec<_> = sample(grid.a.nrows(), SAMPLE).filter(is_usable).collect();
-        // In a graph, too, a hub covers its neighbours; but all its entries pull.
-        let has_both_signs = |&&i: &&usize| grid.alike(i).any(|(j, value)| j != i && grid.pull(i, value) < 0.0);
-        if 2 * rows.iter().filter(has_both_signs).count() <= rows.len() {
-            return None;
-        }
-        let longest_cover = |i: usize| grid.covers_of(i).map(|(v, _)| v).max_by_key(|&v| grid.len(v));
-        let long_enough = rows.iter().filter(|&&i| grid.len(i) >= SHORTEST);
-        let covered: Vec<_> = long_enough.filter_map(|&i| Some((i, longest_cover(i)?))).collect();
-        if 2 * covered.len() <= rows.len() {
-            return None;
-        }
+        let covered = covered_rows(grid)?;
 
         // Among themselves, the vertices of a hierarchical basis have the matrix of linear elements, whose rows cancel.
         let is_vertex = |j: usize| grid.covers_of(j).next().is_none();
@@ -66,6 +54,21 @@ impl Basis {
         };
         (2 * covered.iter().filter(is_midpoint).count() > covered.len()).then_some(Self::Nodal)
     }
+}
+
+/// The covered rows of a sample, each with its longest cover, if they are most of it.
+pub(crate) fn covered_rows<T: Scalar>(grid: &Grid<'_, T>) -> Option<Vec<(usize, usize)>> {
+    let is_usable = |&i: &usize| (2..=LONGEST).contains(&grid.len(i)) && !grid.is_dense(i);
+    let rows: Vec<_> = sample(grid.a.nrows(), SAMPLE).filter(is_usable).collect();
+    // In a graph, too, a hub covers its neighbours; but all its entries pull.
+    let has_both_signs = |&&i: &&usize| grid.alike(i).any(|(j, value)| j != i && grid.pull(i, value) < 0.0);
+    if 2 * rows.iter().filter(has_both_signs).count() <= rows.len() {
+        return None;
+    }
+    let longest_cover = |i: usize| grid.covers_of(i).map(|(v, _)| v).max_by_key(|&v| grid.len(v));
+    let long_enough = rows.iter().filter(|&&i| grid.len(i) >= SHORTEST);
+    let covered: Vec<_> = long_enough.filter_map(|&i| Some((i, longest_cover(i)?))).collect();
+    (2 * covered.len() > rows.len()).then_some(covered)
 }
 
 impl<T: Scalar> Grid<'_, T> {

@@ -19,6 +19,13 @@ impl<U: Scalar> Ilu<U> {
         let m = Ilu0::new(&csr::map(matrix, |value| convert::<T, U>(value, factor))?)?;
         Ok(Self { z: a.domain().zeros()?, a, m, steps })
     }
+
+    /// One step, with the weak entries of this diagonal raised in the factors.
+    pub(super) fn strengthened<T: Scalar>(matrix: &CsrMatrix<T>, diagonal: &[T], factor: f64) -> Result<Self> {
+        let a = Packed::converted(matrix, factor)?;
+        let m = crate::strengthened::ilu(matrix, diagonal, factor)?;
+        Ok(Self { z: a.domain().zeros()?, a, m, steps: 1 })
+    }
 }
 
 impl<U: Scalar> Smoother<U> for Ilu<U> {

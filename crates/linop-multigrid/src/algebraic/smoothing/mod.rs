@@ -38,18 +38,22 @@ pub(super) fn build<T: Scalar, U: Scalar>(
     is_hermitian: bool,
 ) -> Result<Box<dyn Smoother<U>>> {
     let polynomial = |weights: &[f64]| Polynomial::new(stage, factor, is_hermitian, weights);
+    let or_sweeps = |factored: Result<Box<dyn Smoother<U>>>| match factored {
+        Err(error) if error.reason() != Reason::OutOfMemory => {
+            sweeper(stage, factor, is_hermitian, Sweeps::Symmetric(1))
+        }
+        smoother => smoother,
+    };
     let smoother: Box<dyn Smoother<U>> = match *relaxation {
         Relaxation::Jacobi(steps) => Box::new(polynomial(&chebyshev(1, 1.0).repeat(steps))?),
         Relaxation::Chebyshev(degree) => Box::new(polynomial(&chebyshev(degree, 1.0))?),
         Relaxation::GaussSeidel => sweeper(stage, factor, is_hermitian, Sweeps::Single)?,
         Relaxation::SymmetricGaussSeidel(count) => sweeper(stage, factor, is_hermitian, Sweeps::Symmetric(count))?,
         Relaxation::Ilu(steps) => Box::new(Ilu::new(&stage.a, factor, steps)?),
-        Relaxation::Downwind(ref elements) => match downwind::smoother(&stage.a, elements, factor) {
-            Err(error) if error.reason() != Reason::OutOfMemory => {
-                sweeper(stage, factor, is_hermitian, Sweeps::Symmetric(1))?
-            }
-            smoother => smoother?,
-        },
+        Relaxation::StrengthenedIlu => {
+            or_sweeps(Ilu::strengthened(&stage.a, &stage.diagonal, factor).map(|ilu| Box::new(ilu) as _))?
+        }
+        Relaxation::Downwind(ref elements) => or_sweeps(downwind::smoother(&stage.a, elements, factor))?,
     };
     Ok(match &stage.gradient {
         Some(gradient) => Box::new(Hiptmair::new(smoother, stage, gradient, factor)?),

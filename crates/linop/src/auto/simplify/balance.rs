@@ -68,13 +68,54 @@ pub(super) fn hermitian<T: Scalar>(a: &CsrMatrix<T>) -> Result<Vec<f64>> {
 
 /// The factors of the rows and of the columns, unless the entries are even already.
 pub(crate) fn general<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<[Vec<f64>; 2]>> {
-    let Some(start) = logarithmic(a)? else { return Ok(None) };
-    let [rows, columns] = match strong_diagonal(a, &start)? {
-        Some(factors) => factors,
-        None => sinkhorn(a, start)?,
+    let [rows, columns] = if let Some(factors) = unit_diagonal(a)? {
+        factors
+    } else {
+        let Some(start) = logarithmic(a)? else { return Ok(None) };
+        match strong_diagonal(a, &start)? {
+            Some(factors) => factors,
+            None => sinkhorn(a, start)?,
+        }
     };
     let spread = |factors: &[f64]| factors.iter().map(|f| f.abs()).fold(Extent::default(), Extent::with).spread();
     Ok((spread(&rows) * spread(&columns) > EVEN).then_some([rows, columns]))
+}
+
+/// Equal factors for the rows and the columns that make the diagonal 1, if that leaves it strong and no better ones are
+/// to be had. That is so with a modal basis: its functions differ in size, and the entries have both signs, so that
+/// the power method would find no smooth vector.
+fn unit_diagonal<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<[Vec<f64>; 2]>> {
+    /// The least share of the entries off the diagonal that have its sign. With linear elements far fewer do.
+    const BOTH_SIGNS: f64 = 0.3;
+
+    let n = a.nrows();
+    if n != a.ncols() {
+        return Ok(None);
+    }
+    let diagonal = memory::collect((0..n).map(|i| csr::entry(a, i, i)))?;
+    let columns = memory::collect(diagonal.iter().map(|d| 1.0 / d.magnitude().sqrt()))?;
+    if !columns.iter().all(|factor| factor.is_normal()) {
+        return Ok(None);
+    }
+    let rows = memory::collect((0..n).map(|i| diagonal[i].re().signum() * columns[i]))?;
+    // Over the entries off the diagonal: the sum of the positive ones, that of all sizes, and the rows with too much.
+    let sums = |at: std::ops::Range<usize>| {
+        let [mut positive, mut all, mut weak] = [0.0; 3];
+        for i in at {
+            let (indices, values) = csr::row(a, i);
+            let mut size = 0.0;
+            for (&j, value) in indices.iter().zip(values).filter(|&(&j, _)| j != i) {
+                positive += (rows[i] * value.re() * columns[j]).max(0.0);
+                size += columns[i] * value.magnitude() * columns[j];
+            }
+            all += size;
+            weak += f64::from(WEAK * (1.0 + size) >= 1.0);
+        }
+        [positive, all, weak]
+    };
+    let join = |first: [f64; 3], second: [f64; 3]| [0, 1, 2].map(|k| first[k] + second[k]);
+    let [positive, all, weak] = csr::split_rows::<T>(n, a.nnz()).fold([0.0; 3], sums, join);
+    Ok((weak == 0.0 && positive > BOTH_SIGNS * all).then_some([rows, columns]))
 }
 
 /// Factors that make the diagonal 1 and strong in every row, if the power method finds some.

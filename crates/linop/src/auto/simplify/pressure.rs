@@ -5,6 +5,7 @@ use crate::auto::facts::Facts;
 use linop_core::internal::floating::cancels;
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
+use linop_multigrid::internal::leading_pivots;
 
 /// Ties one pressure down, if the matrix is a saddle point and a constant on its second field is a null vector of both
 /// it and its adjoint.
@@ -13,12 +14,8 @@ pub(super) fn ground<T: Scalar>(a: &CsrMatrix<T>, facts: &Facts) -> Result<Optio
     if !facts.looks_like_saddle_point(n) || facts.positive == n || facts.negative == n {
         return Ok(None);
     }
-    let sign = if facts.positive >= facts.negative { 1.0 } else { -1.0 };
-    let split = csr::split_rows::<T>(n, a.nnz());
-    let mut is_pressure = memory::filled(n, false)?;
-    split.for_each_mut(&mut is_pressure, |at, part| {
-        at.zip(part).for_each(|(i, is_pressure)| *is_pressure = sign * csr::entry(a, i, i).re() <= 0.0);
-    });
+    let pivots = leading_pivots(a, facts.is_hermitian)?;
+    let is_pressure = memory::collect(pivots.iter().map(|pivot| pivot.is_zero()))?;
     if !rows_cancel(a, &is_pressure) || !(facts.is_hermitian || rows_cancel(&csr::adjoint(a)?, &is_pressure)) {
         return Ok(None);
     }
@@ -30,7 +27,7 @@ pub(super) fn ground<T: Scalar>(a: &CsrMatrix<T>, facts: &Facts) -> Result<Optio
     let (columns, values) = csr::row(a, row);
     let mut value = csr::entry(a, row, row);
     for (&j, &b) in columns.iter().zip(values).filter(|&(&j, _)| !is_pressure[j]) {
-        value -= b * csr::entry(a, j, row).over(csr::entry(a, j, j));
+        value -= b * csr::entry(a, j, row).over(pivots[j]);
     }
     if !value.magnitude().is_normal() {
         return Ok(None);
