@@ -144,8 +144,8 @@ impl<T: Scalar> SparseFactor<T> {
         let margin = if is_symmetric || attempt == Attempt::Strict { 1.0 } else { self.precision().sqrt().recip() };
         self.weights = Weights::new(a, &analysis.plan.long_rows, is_symmetric, margin)?;
         let pivoting = match attempt {
-            // The weights make some pivots small on purpose.
-            Attempt::Single if self.weights.is_identity() => Pivoting::Tentative,
+            // The weights make some pivots small on purpose, and a limit may leave no room for full precision.
+            Attempt::Single if self.weights.is_identity() && analysis.limit.is_none() => Pivoting::Tentative,
             Attempt::Single | Attempt::Relaxed | Attempt::Orthogonal => Pivoting::Relaxed,
             Attempt::Strict => Pivoting::Strict,
         };
