@@ -75,6 +75,12 @@ impl Error {
         self
     }
 
+    /// Says which column of B the error is that of.
+    pub(crate) fn in_column(mut self, column: usize) -> Self {
+        self.0.message = format!("column {column}: {}", self.0.message);
+        self
+    }
+
     /// The cause.
     pub fn reason(&self) -> Reason {
         self.0.reason

@@ -32,6 +32,6 @@ pub use preconditioner::{Identity, Preconditioner};
 pub use reason::Reason;
 pub use report::{Criterion, Report};
 pub use scalar::Scalar;
-pub use solver::{Refresh, Solve, Solver};
+pub use solver::{Column, Refresh, Solve, Solver};
 pub use space::{Coordinates, Space};
 pub use view::{AsVector, AsVectorMut};

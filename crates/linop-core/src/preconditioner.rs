@@ -74,6 +74,20 @@ pub trait Preconditioner<S: Space = Host<f64>> {
     fn note(&self) -> Option<Cow<'static, str>> {
         None
     }
+
+    /// z ≈ A⁻ᴴr for the operator `a` that the solver has. Unlike [`try_adjoint`](Self::try_adjoint), it need not be
+    /// the exact adjoint of `apply`.
+    #[doc(hidden)]
+    fn apply_for_adjoint_of(&mut self, a: &dyn LinearOperator<S>, r: &S::Vector, z: &mut S::Vector) -> Option<Result<()>> {
+        let _ = a;
+        self.try_adjoint(r, z)
+    }
+
+    /// The same map on [interleaved columns](crate::internal::lanes), if that is faster than one at a time.
+    #[doc(hidden)]
+    fn on_interleaved_columns(&self) -> Option<Result<Box<dyn Preconditioner<S> + '_>>> {
+        None
+    }
 }
 
 macro_rules! forward {
@@ -113,6 +127,19 @@ macro_rules! forward {
 
             fn note(&self) -> Option<Cow<'static, str>> {
                 (**self).note()
+            }
+
+            fn apply_for_adjoint_of(
+                &mut self,
+                a: &dyn LinearOperator<S>,
+                r: &S::Vector,
+                z: &mut S::Vector,
+            ) -> Option<Result<()>> {
+                (**self).apply_for_adjoint_of(a, r, z)
+            }
+
+            fn on_interleaved_columns(&self) -> Option<Result<Box<dyn Preconditioner<S> + '_>>> {
+                (**self).on_interleaved_columns()
             }
         }
     )*};

@@ -1,8 +1,14 @@
 //! The interface that direct and iterative solvers share.
 
-use crate::internal::StopRule;
-use crate::{AsVector, AsVectorMut, Error, Host, LinearOperator, Monitor, Reason, Report, Result, Space};
+use crate::internal::{StopRule, check_finite, required};
+use crate::{AsVector, AsVectorMut, DMatrix, Error, Host, LinearOperator, Monitor, Reason, Report, Result};
+use crate::{Scalar, Space};
+use nalgebra::ComplexField;
 use num_traits::Zero;
+use std::borrow::{Borrow, BorrowMut};
+
+/// A right-hand side and its x, for [`Solver::run_columns`].
+pub type Column<'a, S = Host<f64>> = (&'a <S as Space>::Vector, &'a mut <S as Space>::Vector);
 
 /// What [`Solver::update`] computes anew.
 ///
@@ -21,7 +27,8 @@ use num_traits::Zero;
 pub enum Refresh {
     /// Everything that depends on the values.
     All,
-    /// As little as a right answer needs: an iterative solver keeps its old preconditioner.
+    /// As little as a right answer needs: an iterative solver keeps its old preconditioner. The automatic solver
+    /// keeps its preconditioner or its factors until new ones would be cheaper.
     KeepPreconditioner,
 }
 
@@ -71,6 +78,36 @@ pub trait Solver<S: Space = Host<f64>> {
 
     /// Solves for x, which holds the start on entry.
     fn run(&mut self, b: &S::Vector, x: &mut S::Vector, monitor: &mut dyn Monitor) -> Result<Report>;
+
+    /// Solves Aᴴx = b with the set-up that was made for A, and checks the answer as [`run`](Self::run) does.
+    fn run_adjoint(&mut self, b: &S::Vector, x: &mut S::Vector, monitor: &mut dyn Monitor) -> Result<Report> {
+        let _ = (b, x, monitor);
+        Err(Error::new(Reason::Unsupported, "this solver cannot solve with the adjoint")
+            .with_advice("make one for the adjoint matrix"))
+    }
+
+    /// Solves for each pair of b and x, and returns the outcome of each. By default they are solved in turn.
+    fn run_columns(&mut self, columns: &mut [Column<'_, S>]) -> Vec<Result<Report>> {
+        columns.iter_mut().map(|(b, x)| self.run(b, x, &mut ())).collect()
+    }
+
+    /// From now on, succeeds once ‖b − Ax‖₂ ≤ max(`rtol` ‖b‖₂, `atol`). The set-up is kept.
+    fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<()> {
+        match self.stop_rule() {
+            Some(stop) => stop.set_tolerance(rtol, atol),
+            None => Err(Error::new(Reason::Unsupported, "this solver cannot change its tolerance")
+                .with_advice("make a new one")),
+        }
+    }
+
+    /// From now on, keeps the latest `count` solutions, and moves each start within their span to its least residual.
+    ///
+    /// In a sequence that changes smoothly, such as time steps, that saves most of the steps. It stores 2 `count` + 2
+    /// vectors, and after new values takes `count` more products. About 8 is good, more than 32 count as 32, and 0 ends
+    /// it. A factorisation has no use for a start, and ignores this.
+    fn keep_solutions(&mut self, count: usize) {
+        let _ = count;
+    }
 
     /// Takes the values of `a` for the solves that follow, and keeps the scratch and the symbolic work.
     ///
@@ -144,6 +181,84 @@ pub trait Solve<S: Space>: Solver<S> {
     {
         self.run(b.as_vector(), x.as_vector_mut(), &mut monitor)
     }
+
+    /// Solves Aᴴx = b, with the set-up that was made for A. On entry x is the start.
+    fn solve_adjoint<B, X>(&mut self, b: &B, x: &mut X) -> Result<Report>
+    where
+        B: AsVector<S::Vector> + ?Sized,
+        X: AsVectorMut<S::Vector> + ?Sized,
+    {
+        self.run_adjoint(b.as_vector(), x.as_vector_mut(), &mut ())
+    }
+
+    /// Solves Aᵀx = b in the same way. For real numbers that is [`solve_adjoint`](Self::solve_adjoint).
+    fn solve_transpose<B, X>(&mut self, b: &B, x: &mut X) -> Result<Report>
+    where
+        B: AsVector<S::Vector> + ?Sized,
+        X: AsVectorMut<S::Vector> + ?Sized,
+    {
+        let (b, x) = (b.as_vector(), x.as_vector_mut());
+        if !S::Scalar::IS_COMPLEX {
+            return self.run_adjoint(b, x, &mut ());
+        }
+        let (domain, range) = (self.domain(), self.range());
+        let mut conjugated = domain.agree(domain.check(b).and(range.check(x)).and_then(|()| domain.zeros()))?;
+        S::copy(b, conjugated.borrow_mut());
+        conjugate(&domain, conjugated.borrow_mut())?;
+        conjugate(&range, x)?;
+        let result = self.run_adjoint(conjugated.borrow(), x, &mut ());
+        conjugate(&range, x).and(result)
+    }
+
+    /// Solves A X = B, and returns the outcome of each column: one that fails does not spoil the others. On entry X
+    /// is the start. The outer error is for shapes that do not fit.
+    ///
+    /// # Example
+    /// ```
+    /// use linop_core::{DMatrix, Reason, Solve, operator};
+    ///
+    /// let b = DMatrix::from_column_slice(2, 2, &[2.0, 4.0, 1.0, f64::NAN]);
+    /// let mut x = DMatrix::zeros(2, 2);
+    /// let outcomes = linop_krylov::Cg::new(operator::diagonal([2.0, 2.0])).solve_columns(&b, &mut x)?;
+    /// assert!(outcomes[0].is_ok() && x[(1, 0)] == 2.0);
+    /// assert_eq!(outcomes[1].as_ref().unwrap_err().message(), "column 1: element 1 of b is NaN");
+    /// # Ok::<(), linop_core::Error>(())
+    /// ```
+    fn solve_columns<T: Scalar>(&mut self, b: &DMatrix<T>, x: &mut DMatrix<T>) -> Result<Vec<Result<Report>>>
+    where
+        S: Space<Scalar = T, Vector = [T]>,
+    {
+        let (domain, range) = (self.domain(), self.range());
+        let own = |space: &S| space.dim_on_this_process().unwrap_or(space.dim());
+        domain.agree(check_columns((own(&range), own(&domain)), b.shape(), x.shape()))?;
+        let (rows, cols) = (b.nrows(), x.nrows());
+        let mut rest = x.as_mut_slice();
+        let mut columns = Vec::new();
+        for k in 0..b.ncols() {
+            let (x, later) = rest.split_at_mut(cols);
+            columns.push((&b.as_slice()[k * rows..][..rows], x));
+            rest = later;
+        }
+        let outcomes = self.run_columns(&mut columns).into_iter().zip(columns).enumerate();
+        let name = |k: usize, b: &[T], error: Error| match check_finite("b", b) {
+            Err(fault) if error.row().is_none() => fault.in_column(k),
+            _ => error.in_column(k),
+        };
+        Ok(outcomes.map(|(k, (outcome, (b, _)))| outcome.map_err(|error| name(k, b, error))).collect())
+    }
+}
+
+fn check_columns((rows, cols): (usize, usize), b: (usize, usize), x: (usize, usize)) -> Result<()> {
+    if b.0 == rows && x == (cols, b.1) {
+        return Ok(());
+    }
+    let message = format!("B is {} x {} and X is {} x {}, and the operator is {rows} x {cols}", b.0, b.1, x.0, x.1);
+    Err(Error::new(Reason::WrongSize, message))
+}
+
+fn conjugate<S: Space>(space: &S, v: &mut S::Vector) -> Result<()> {
+    let mut change = |v: &mut [S::Scalar]| v.iter_mut().for_each(|element| *element = element.conjugate());
+    space.agree(required("transpose", space.elements().map(|elements| elements.edit(v, &mut change))))
 }
 
 impl<S: Space, V: Solver<S> + ?Sized> Solve<S> for V {}
@@ -161,6 +276,22 @@ macro_rules! forward {
 
             fn run(&mut self, b: &S::Vector, x: &mut S::Vector, monitor: &mut dyn Monitor) -> Result<Report> {
                 (**self).run(b, x, monitor)
+            }
+
+            fn run_adjoint(&mut self, b: &S::Vector, x: &mut S::Vector, monitor: &mut dyn Monitor) -> Result<Report> {
+                (**self).run_adjoint(b, x, monitor)
+            }
+
+            fn run_columns(&mut self, columns: &mut [Column<'_, S>]) -> Vec<Result<Report>> {
+                (**self).run_columns(columns)
+            }
+
+            fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<()> {
+                (**self).set_tolerance(rtol, atol)
+            }
+
+            fn keep_solutions(&mut self, count: usize) {
+                (**self).keep_solutions(count);
             }
 
             fn update(&mut self, a: &dyn LinearOperator<S>, refresh: Refresh) -> Result<()> {

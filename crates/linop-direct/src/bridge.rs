@@ -5,7 +5,7 @@
 
 use crate::workspace;
 use faer::dyn_stack::{MemBuffer, StackReq};
-use faer::{MatMut, MatRef, Par};
+use faer::{MatMut, MatRef};
 use linop_core::internal::{memory, parallel};
 use linop_core::{Complex, DMatrix, Error, Reason, Result, Scalar};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -58,11 +58,6 @@ pub(crate) fn guarded<R>(f: impl FnOnce() -> Result<R>) -> Result<R> {
         Err(Error::new(Reason::Breakdown, format!("a kernel failed: {}", text.unwrap_or("no cause is known")))
             .with_advice("try another factorisation"))
     })
-}
-
-/// The threads for a kernel of about `work` multiplications, once this thread is ready to run it.
-pub(crate) fn par(work: usize) -> Result<Par> {
-    workspace::claim().map(|()| if is_worth_threads(work) { Par::rayon(0) } else { Par::Seq })
 }
 
 /// Whether a kernel of about `work` multiplications should run on threads, and they have room for their buffers.

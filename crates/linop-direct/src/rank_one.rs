@@ -1,6 +1,6 @@
 //! The Sherman-Morrison formula.
 
-use crate::checked::{Checked, Op, Scaling, System, Trouble, direct_solver, estimate_norm, is_pivot, size, times};
+use crate::checked::{Checked, Op, Scaling, System, Trouble, Work, direct_solver, estimate_norm, is_pivot, size, times};
 use linop_core::internal::{StopRule, check_finite, check_len, check_square, kernels, memory, power_of_two};
 use linop_core::{Error, Host, LinearOperator, Reason, Report, Result, Scalar};
 
@@ -30,9 +30,27 @@ pub struct RankOneUpdate<T: Scalar = f64> {
 
 direct_solver!(RankOneUpdate);
 
+/// A system that can be copied, for a clone that has to factor again.
+pub(crate) trait Base<T: Scalar>: System<T> {
+    fn boxed_copy(&self) -> Box<dyn Base<T>>;
+}
+
+impl<T: Scalar, S: System<T> + Clone> Base<T> for S {
+    fn boxed_copy(&self) -> Box<dyn Base<T>> {
+        Box::new(self.clone())
+    }
+}
+
+impl<T: Scalar> Clone for Box<dyn Base<T>> {
+    fn clone(&self) -> Self {
+        (**self).boxed_copy()
+    }
+}
+
 /// A + u vᴴ, in the equilibration of A.
-struct Updated<T> {
-    base: Box<dyn System<T>>,
+#[derive(Clone)]
+struct Updated<T: Scalar> {
+    base: Box<dyn Base<T>>,
     u: Vec<T>,
     v: Vec<T>,
     /// A⁻¹u / (1 + vᴴA⁻¹u), and the same for the adjoint.
@@ -42,7 +60,7 @@ struct Updated<T> {
 }
 
 impl<T: Scalar> RankOneUpdate<T> {
-    pub(crate) fn new(base: Box<dyn System<T>>, stop: StopRule, u: &[T], v: &[T]) -> Result<Self> {
+    pub(crate) fn new(base: Box<dyn Base<T>>, stop: StopRule, u: &[T], v: &[T]) -> Result<Self> {
         let n = base.shape().0;
         check_square("a rank-one update", base.shape())?;
         check_len("u", u.len(), n).and(check_len("v", v.len(), n))?;
@@ -57,7 +75,7 @@ impl<T: Scalar> RankOneUpdate<T> {
         if n > 0 {
             system.norms = [system.estimate(false)?, system.estimate(true)?];
         }
-        let mut checked = Checked::new(system)?;
+        let mut checked = Checked::new(system);
         checked.stop = stop;
         Ok(Self { checked })
     }
@@ -113,11 +131,12 @@ impl<T: Scalar> System<T> for Updated<T> {
         self.v.len()
     }
 
-    fn subtract(&self, x: &[T], r: &mut [T], bound: &mut [f64]) {
-        self.base.subtract(x, r, bound);
-        let (dot, terms) =
-            (kernels::dot(&self.v, x), self.v.iter().zip(x).map(|(&v, &x)| size(v) * size(x)).sum::<f64>());
-        for ((r, bound), &u) in r.iter_mut().zip(bound).zip(&self.u) {
+    fn subtract(&self, op: Op, x: &[T], r: &mut [T], bound: &mut [f64]) {
+        self.base.subtract(op, x, r, bound);
+        let (u, v) = op.orient((&self.u, &self.v));
+        let dot = kernels::dot(v, x);
+        let terms: f64 = v.iter().zip(x).map(|(&v, &x)| size(v) * size(x)).sum();
+        for ((r, bound), &u) in r.iter_mut().zip(bound).zip(u) {
             *r -= u * dot;
             *bound += size(u) * terms;
         }
@@ -128,8 +147,8 @@ impl<T: Scalar> System<T> for Updated<T> {
         self.base.multiply(op, x, y).map(|()| kernels::combine([kernels::dot(v, x)], [u], T::one(), y))
     }
 
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
-        self.base.solve(op, x)?;
+    fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()> {
+        self.base.solve(op, x, work)?;
         let v = op.orient((&self.u, &self.v)).1;
         for y in x.chunks_mut(v.len().max(1)) {
             kernels::combine([-kernels::dot(v, y)], [&self.z[op as usize]], T::one(), y);
@@ -165,7 +184,7 @@ impl<T: Scalar> System<T> for Updated<T> {
         for op in [Op::Plain, Op::Adjoint] {
             let ((u, v), z) = (op.orient((&self.u, &self.v)), &mut self.z[op as usize]);
             z.copy_from_slice(u);
-            self.base.solve(op, z)?;
+            self.base.solve(op, z, &mut Work::default())?;
             let denominator = T::one() + kernels::dot(v, z);
             if !is_pivot(denominator) {
                 return Err(Error::new(

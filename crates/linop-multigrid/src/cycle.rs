@@ -84,6 +84,19 @@ struct Acceleration<S: Space> {
     improved: S::Owned,
 }
 
+impl<S: Space<Owned: Clone>, L: Clone, C: Clone> Clone for Levels<S, L, C> {
+    fn clone(&self) -> Self {
+        let copy = |own: &Acceleration<S>| Acceleration { weights: own.weights.clone(), improved: own.improved.clone() };
+        Self {
+            levels: self.levels.clone(),
+            coarsest: self.coarsest.clone(),
+            vectors: self.vectors.clone(),
+            cycle: self.cycle,
+            acceleration: self.acceleration.as_ref().map(copy),
+        }
+    }
+}
+
 impl<S: Space, L: Level<S>, C: Preconditioner<S>> Levels<S, L, C> {
     /// Allocates the vectors.
     pub fn new(levels: Vec<L>, coarsest: C, cycle: Cycle) -> Result<Self> {
@@ -102,6 +115,12 @@ impl<S: Space, L: Level<S>, C: Preconditioner<S>> Levels<S, L, C> {
             self.acceleration = Some(Acceleration { weights: chebyshev(count, 1.0), improved });
         }
         Ok(self)
+    }
+
+    /// The same cycle on other levels.
+    pub(crate) fn on(&self, levels: Vec<L>, coarsest: C) -> Result<Self> {
+        let corrections = self.acceleration.as_ref().map_or(1, |acceleration| acceleration.weights.len());
+        Self::new(levels, coarsest, self.cycle)?.with_corrections(corrections)
     }
 
     /// One cycle from x = 0. The vectors must belong to the finest space.

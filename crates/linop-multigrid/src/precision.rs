@@ -1,11 +1,14 @@
 //! Crossing between a preconditioner's precision and its caller's.
 
 use crate::cycle::{Level, Levels};
+use linop_core::internal::lanes::LANES;
 use linop_core::internal::parallel::Split;
 use linop_core::internal::{kernels, memory, power_of_two};
 use linop_core::{DMatrix, Host, LinearOperator, Preconditioner, Result, Scalar, Space};
+use std::sync::Arc;
 
 /// Vectors of type `U`, through which a map on those is applied to vectors of another type.
+#[derive(Clone)]
 pub(crate) struct Bridge<U> {
     r: Vec<U>,
     z: Vec<U>,
@@ -49,8 +52,9 @@ impl<U: Scalar> Bridge<U> {
 }
 
 /// The inverse of a coarsest matrix. It stays in double precision, where it cannot lose its definiteness.
+#[derive(Clone)]
 pub(crate) struct Inverse<D> {
-    matrix: DMatrix<D>,
+    matrix: Arc<DMatrix<D>>,
     /// The levels hold this multiple of the matrices that were inverted.
     factor: f64,
     bridge: Bridge<D>,
@@ -58,13 +62,30 @@ pub(crate) struct Inverse<D> {
 
 impl<D: Scalar> Inverse<D> {
     pub(crate) fn new(matrix: DMatrix<D>, factor: f64) -> Result<Self> {
-        Ok(Self { bridge: Bridge::new(matrix.nrows())?, matrix, factor })
+        Ok(Self { bridge: Bridge::new(matrix.nrows())?, matrix: Arc::new(matrix), factor })
+    }
+
+    /// The same inverse for interleaved columns.
+    pub(crate) fn interleaved(&self) -> Result<Self> {
+        Ok(Self { bridge: Bridge::new(LANES * self.matrix.nrows())?, matrix: self.matrix.clone(), factor: self.factor })
     }
 }
 
 impl<D: Scalar, U: Scalar> Preconditioner<Host<U>> for Inverse<D> {
     fn apply(&mut self, r: &[U], z: &mut [U]) -> Result<()> {
-        self.bridge.apply(1.0 / self.factor, r, z, |r, z| LinearOperator::apply(&self.matrix, r, z)).map(drop)
+        let multiply = |r: &[D], z: &mut [D]| {
+            if r.len() == self.matrix.ncols() {
+                return LinearOperator::apply(&self.matrix, r, z);
+            }
+            z.fill(D::zero());
+            for (column, r) in self.matrix.column_iter().zip(r.as_chunks::<LANES>().0) {
+                for (z, &entry) in z.as_chunks_mut::<LANES>().0.iter_mut().zip(column.as_slice()) {
+                    (0..LANES).for_each(|lane| z[lane] += entry * r[lane]);
+                }
+            }
+            Ok(())
+        };
+        self.bridge.apply(1.0 / self.factor, r, z, multiply).map(drop)
     }
 }
 
@@ -72,6 +93,7 @@ impl<D: Scalar, U: Scalar> Preconditioner<Host<U>> for Inverse<D> {
 pub(crate) type HostLevels<T, U, L> = Levels<Host<U>, L, Inverse<<T as Scalar>::Double>>;
 
 /// A hierarchy in the caller's precision, with levels `F`, or in single precision, with levels `S`.
+#[derive(Clone)]
 pub(crate) enum Store<T: Scalar, F, S> {
     Full(HostLevels<T, T, F>),
     /// The levels of `factor` times A.

@@ -7,6 +7,7 @@ use linop_core::{CsrMatrix, Error, Host, LinearOperator, Reason, Result, Scalar}
 use linop_sparse::internal::{Factored, Ldu, with_diagonal};
 use linop_sparse::ordering::Permutation;
 use std::borrow::Cow;
+use std::sync::Arc;
 
 /// The entries of the operator that `who` was given, which must be square and finite.
 pub(crate) fn entries<'a, T: Scalar>(
@@ -147,6 +148,7 @@ impl Default for Arrangement {
 }
 
 /// The work that depends on the pattern alone.
+#[derive(Clone)]
 struct Symbolic<T> {
     /// The offsets and columns of the matched matrix, kept only if there is something to reuse.
     pattern: Option<[Vec<usize>; 2]>,
@@ -216,10 +218,11 @@ impl<T: Scalar> Symbolic<T> {
 }
 
 /// Incomplete factors, ready to solve with.
+#[derive(Clone)]
 pub(crate) struct Incomplete<T> {
     ldu: Ldu<T>,
-    frame: Frame,
-    symbolic: Symbolic<T>,
+    frame: Arc<Frame>,
+    symbolic: Arc<Symbolic<T>>,
     work: Vec<T>,
     pub(crate) nnz: usize,
     pub(crate) repairs: Repairs,
@@ -232,6 +235,7 @@ impl<T: Scalar> Incomplete<T> {
         let (factors, frame) = symbolic.factor(recipe, arrangement, a)?;
         let ldu = Ldu::new(factors.arrays())?;
         let work = memory::zeros(if frame.is_identity() { 0 } else { ldu.dim() })?;
+        let (frame, symbolic) = (Arc::new(frame), Arc::new(symbolic));
         Ok(Self { ldu, frame, symbolic, work, nnz: factors.pattern.a.nnz(), repairs: factors.repairs })
     }
 
@@ -243,12 +247,12 @@ impl<T: Scalar> Incomplete<T> {
         a: &dyn LinearOperator<Host<T>>,
     ) -> Result<()> {
         let a = new_matrix(self.dim(), a)?;
-        let (factors, frame) = self.symbolic.factor(recipe, arrangement, a)?;
+        let (factors, frame) = Arc::make_mut(&mut self.symbolic).factor(recipe, arrangement, a)?;
         if self.work.is_empty() && !frame.is_identity() {
             self.work = memory::zeros(self.dim())?;
         }
         self.ldu.update(factors.arrays())?;
-        (self.frame, self.nnz, self.repairs) = (frame, factors.pattern.a.nnz(), factors.repairs);
+        (self.frame, self.nnz, self.repairs) = (Arc::new(frame), factors.pattern.a.nnz(), factors.repairs);
         Ok(())
     }
 
@@ -266,6 +270,9 @@ impl<T: Scalar> Incomplete<T> {
 macro_rules! factorisation {
     ($(#[$doc:meta])* $name:ident, $options:ident, $id:literal $(, $matching:ident)?) => {
         $(#[$doc])*
+        ///
+        /// A clone shares the factors, so each thread can have one.
+        #[derive(Clone)]
         pub struct $name<T: Scalar = f64> {
             options: $options,
             factors: $crate::incomplete::Incomplete<T>,

@@ -38,14 +38,14 @@ pub struct Relaxation<A, M, S: Space = Host<f64>> {
 impl<A: LinearOperator<S>, M: Smoother<S>, S: Space> Relaxation<A, M, S> {
     /// A solver for this operator, borrowed or owned, with a splitting that was made from it.
     pub fn new(a: A, splitting: M) -> Self {
-        Self { operator: a, method: Recurrence(splitting), driver: Driver::default() }
+        Self { operator: a, method: Recurrence { splitting, is_adjoint: false }, driver: Driver::default() }
     }
 
     linop_core::driver_settings!(S::Owned);
 
     /// The splitting.
     pub fn splitting(&self) -> &M {
-        &self.method.0
+        &self.method.splitting
     }
 
     fn drive<R>(&mut self, f: impl FnOnce(&mut Driver<S>, Parts<'_, S>) -> R) -> R {
@@ -97,12 +97,27 @@ impl<A: LinearOperator<S>, M: Smoother<S>, S: Space> Solver<S> for Relaxation<A,
         self.drive(|driver, parts| driver.solve(parts, b, x, monitor))
     }
 
+    fn run_adjoint(&mut self, b: &S::Vector, x: &mut S::Vector, monitor: &mut dyn Monitor) -> Result<Report> {
+        self.method.is_adjoint = true;
+        let result = self.drive(|driver, parts| driver.solve_adjoint(parts, b, x, monitor));
+        self.method.is_adjoint = false;
+        result
+    }
+
+    fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<()> {
+        self.driver.stop.set_tolerance(rtol, atol)
+    }
+
+    fn keep_solutions(&mut self, count: usize) {
+        self.driver.keep_solutions(count);
+    }
+
     /// The splitting stands in for A in the steps, so it always takes the new values.
     fn update(&mut self, a: &dyn LinearOperator<S>, _: Refresh) -> Result<()> {
         let space = self.operator.domain();
         self.driver.forget();
         space.agree(self.operator.set_values(a))?;
-        space.agree(self.method.0.update(a))
+        space.agree(self.method.splitting.update(a))
     }
 
     fn approximate(&mut self, r: &S::Vector, z: &mut S::Vector) -> Result<()> {
@@ -110,11 +125,15 @@ impl<A: LinearOperator<S>, M: Smoother<S>, S: Space> Solver<S> for Relaxation<A,
     }
 }
 
-struct Recurrence<M>(M);
+struct Recurrence<M> {
+    splitting: M,
+    /// The solve is with Aᴴ.
+    is_adjoint: bool,
+}
 
 impl<M: Smoother<S>, S: Space> Method<S> for Recurrence<M> {
     fn name(&self) -> &'static str {
-        self.0.name()
+        self.splitting.name()
     }
 
     fn needs(&self) -> Needs {
@@ -122,22 +141,23 @@ impl<M: Smoother<S>, S: Space> Method<S> for Recurrence<M> {
     }
 
     fn prepare(&mut self, n: usize, _: usize) -> Result<(usize, usize)> {
-        check_len("the splitting's vector", self.0.dim().unwrap_or(n), n).map(|()| (2, 0))
+        check_len("the splitting's vector", self.splitting.dim().unwrap_or(n), n).map(|()| (2, 0))
     }
 
     fn pass(&mut self, run: &Run<'_, S>, r: &mut S::Vector, x: &mut S::Vector, work: &mut [S::Owned]) -> Result<()> {
         let [z, q] = vectors::<S, 2>(work);
-        let mut is_fused = true;
+        let mut is_fused = !self.is_adjoint;
         progress::iterate(run, || {
             if is_fused {
                 // A step in place cannot be taken back, so a monitor's wish to stop is heard before it.
                 run.reduce([])?;
-                match self.0.try_step(r, x, z) {
+                match self.splitting.try_step(r, x, z) {
                     Some(norm) => return progress::settle(run, norm?),
                     None => is_fused = false,
                 }
             }
-            run.defer(self.0.apply(r, z));
+            let adjoint = if self.is_adjoint { self.splitting.try_adjoint(r, z) } else { None };
+            run.defer(adjoint.unwrap_or_else(|| self.splitting.apply(r, z)));
             progress::advance(run, 1.0, z, [r, x, q])
         })
     }

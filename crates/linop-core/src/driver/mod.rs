@@ -5,10 +5,13 @@
 //! recomputes the residual. One pass is the rule; a restart, a recovery from breakdown and the repair of a drifted
 //! recurrence are all just another pass.
 
+mod adjoint;
+mod columns;
 mod diagnosis;
 mod method;
 mod null_space;
 mod passes;
+mod projection;
 mod retreat;
 mod run;
 mod scaling;
@@ -18,6 +21,7 @@ mod stop;
 mod verdict;
 
 pub use method::{Measure, Method, Needs, vectors};
+pub use projection::Projection;
 pub use run::Run;
 pub use scaling::NOISE_LEVEL;
 pub use singular::SINGULAR_ADVICE;
@@ -35,6 +39,8 @@ pub struct Driver<S: Space> {
     pub stop: StopRule,
     null_space: NullSpace<S>,
     known: Known<S>,
+    known_of_adjoint: Known<S>,
+    projection: Projection<S>,
     /// The residual, the correction, the start, and then the method's own vectors.
     vectors: Vec<S::Owned>,
     /// The dimensions and counts that `vectors` was made for.
@@ -51,12 +57,20 @@ pub struct Parts<'a, S: Space> {
     pub preconditioner: &'a mut dyn Preconditioner<S>,
 }
 
+impl<S: Space> Parts<'_, S> {
+    fn reborrow(&mut self) -> Parts<'_, S> {
+        Parts { method: self.method, operator: self.operator, preconditioner: self.preconditioner }
+    }
+}
+
 impl<S: Space> Default for Driver<S> {
     fn default() -> Self {
         Self {
             stop: StopRule::default(),
             null_space: NullSpace::new(Vec::new()),
             known: Known::default(),
+            known_of_adjoint: Known::default(),
+            projection: Projection::new(0),
             vectors: Vec::new(),
             made_for: [0; 4],
         }
@@ -72,6 +86,13 @@ impl<S: Space> Driver<S> {
     /// Drops what was found out about an operator that has changed.
     pub fn forget(&mut self) {
         self.known = Known::default();
+        self.known_of_adjoint = Known::default();
+        self.projection.forget_operator();
+    }
+
+    /// Starts later solves from the projection onto so many earlier solutions.
+    pub fn keep_solutions(&mut self, count: usize) {
+        self.projection = Projection::new(count);
     }
 
     /// Solves A x = b, and explains a failure.
@@ -82,7 +103,23 @@ impl<S: Space> Driver<S> {
         x: &mut S::Vector,
         monitor: &mut dyn Monitor,
     ) -> Result<Report> {
-        self.drive(parts, self.stop, b, x, monitor, |passes, end| {
+        let operator = parts.operator;
+        self.projection.improve(operator, b, x);
+        let report = self.solve_from(parts, self.stop, b, x, monitor)?;
+        self.projection.keep(operator, x);
+        Ok(report)
+    }
+
+    /// Solves from x as it is, by this rule.
+    fn solve_from(
+        &mut self,
+        parts: Parts<'_, S>,
+        stop: StopRule,
+        b: &S::Vector,
+        x: &mut S::Vector,
+        monitor: &mut dyn Monitor,
+    ) -> Result<Report> {
+        self.drive(parts, stop, b, x, monitor, |passes, end| {
             if let End::Solved(criterion) = end {
                 let report = passes.report().with_criterion(criterion);
                 return match passes.error_estimate() {
@@ -135,7 +172,7 @@ impl<S: Space> Driver<S> {
             parts.operator.range().scale(num_traits::zero(), r);
             domain.agree(required("adjoint", parts.operator.try_adjoint(r, d)))?;
         }
-        let limit = self.stop.limit(domain.dim());
+        let limit = stop.limit(domain.dim());
         let run = Run::new(parts.operator, parts.preconditioner, monitor, &self.null_space, limit);
         let mut passes = Passes::new(run, parts.method, stop, &mut self.known, Vectors { b, x, r, d, start, work });
         let end = passes.solve()?;

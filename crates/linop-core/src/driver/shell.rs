@@ -106,6 +106,15 @@ macro_rules! iterative_solver {
             }
         }
 
+        impl<A: $crate::$bound<S>, P: $crate::Preconditioner<S>, S: $crate::Space> $name<A, P, S> {
+            /// Updates the preconditioner from the solver's own operator, whose values
+            /// [`operator_mut`](Self::operator_mut) has changed.
+            pub fn refresh_preconditioner(&mut self) -> $crate::Result<()> {
+                $crate::internal::Method::<S>::forget(&mut self.method);
+                self.operator.domain().agree(self.preconditioner.update(&self.operator))
+            }
+        }
+
         impl<A, P, S: $crate::Space> ::std::fmt::Debug for $name<A, P, S> {
             fn fmt(&self, f: &mut ::std::fmt::Formatter<'_>) -> ::std::fmt::Result {
                 f.debug_struct(stringify!($name)).field("stop", &self.driver.stop).finish_non_exhaustive()
@@ -129,6 +138,25 @@ macro_rules! iterative_solver {
             ) -> $crate::Result<$crate::Report> {
                 let Self { operator, preconditioner, method, driver } = self;
                 driver.solve($crate::internal::Parts { method, operator, preconditioner }, b, x, monitor)
+            }
+
+            fn run_adjoint(
+                &mut self,
+                b: &S::Vector,
+                x: &mut S::Vector,
+                monitor: &mut dyn $crate::Monitor,
+            ) -> $crate::Result<$crate::Report> {
+                let Self { operator, preconditioner, method, driver } = self;
+                driver.solve_adjoint($crate::internal::Parts { method, operator, preconditioner }, b, x, monitor)
+            }
+
+            fn run_columns(&mut self, columns: &mut [$crate::Column<'_, S>]) -> Vec<$crate::Result<$crate::Report>> {
+                let Self { operator, preconditioner, method, driver } = self;
+                driver.solve_columns($crate::internal::Parts { method, operator, preconditioner }, columns)
+            }
+
+            fn keep_solutions(&mut self, count: usize) {
+                self.driver.keep_solutions(count);
             }
 
             fn update(&mut self, a: &dyn $crate::LinearOperator<S>, refresh: $crate::Refresh) -> $crate::Result<()> {

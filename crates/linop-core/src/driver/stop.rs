@@ -51,6 +51,17 @@ impl StopRule {
         Ok(())
     }
 
+    /// Takes new tolerances, unless they are not valid.
+    pub fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<()> {
+        let stop = Self { rtol: Some(rtol), atol: Some(atol), ..*self };
+        stop.check().map(|()| *self = stop)
+    }
+
+    /// Whether the user has set a tolerance.
+    pub fn has_tolerance(&self) -> bool {
+        self.rtol.or(self.atol).is_some()
+    }
+
     /// The relative tolerance: by default about half of the digits.
     pub fn rtol<T: Scalar>(&self) -> f64 {
         self.rtol.unwrap_or(if T::EPS > f64::EPSILON { 1e-4 } else { 1e-8 })

@@ -4,6 +4,7 @@ mod answers;
 pub mod csr;
 pub mod floating;
 pub mod kernels;
+pub mod lanes;
 pub mod memory;
 pub mod parallel;
 pub mod sizes;
@@ -11,7 +12,7 @@ mod symmetry;
 mod team;
 
 pub use crate::driver::{
-    Driver, Measure, Method, NOISE_LEVEL, Needs, Parts, Run, SINGULAR_ADVICE, Scrutiny, StopRule, vectors,
+    Driver, Measure, Method, NOISE_LEVEL, Needs, Parts, Projection, Run, SINGULAR_ADVICE, Scrutiny, StopRule, vectors,
 };
 pub use crate::reason::REASONS;
 pub use crate::space::{Elements, Register, Registers};

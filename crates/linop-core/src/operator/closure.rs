@@ -2,7 +2,8 @@
 
 use super::{HasAdjoint, LinearOperator};
 use crate::internal::check_product;
-use crate::{Error, Host, Result, Scalar};
+use crate::{Error, Host, Reason, Result, Scalar};
+use std::cell::RefCell;
 
 /// An n x n operator from a closure that writes y = A x.
 ///
@@ -24,6 +25,37 @@ use crate::{Error, Host, Result, Scalar};
 /// ```
 pub fn from_fn<T: Scalar>(n: usize, apply: impl Fn(&[T], &mut [T])) -> FromFn<impl Fn(&[T], &mut [T]) -> Result<()>> {
     FromFn { rows: n, cols: n, apply: infallible(apply), adjoint: NoAdjoint }
+}
+
+/// As [`from_fn`], for a closure that changes what it has captured, such as scratch or a counter. The operator can
+/// move to another thread, and cannot be shared between threads.
+///
+/// # Example
+/// ```
+/// use linop_core::{Solve, operator};
+///
+/// let mut products = 0;
+/// let a = operator::from_fn_mut(1, |x: &[f64], y: &mut [f64]| {
+///     products += 1;
+///     y[0] = 2.0 * x[0];
+/// });
+/// linop_krylov::Cg::new(a).solve(&[1.0], &mut [0.0])?;
+/// assert_eq!(products, 2);
+/// # Ok::<(), linop_core::Error>(())
+/// ```
+pub fn from_fn_mut<T: Scalar>(
+    n: usize,
+    apply: impl FnMut(&[T], &mut [T]),
+) -> FromFn<impl Fn(&[T], &mut [T]) -> Result<()>> {
+    let apply = RefCell::new(apply);
+    let apply = move |x: &[T], y: &mut [T]| match apply.try_borrow_mut() {
+        Ok(mut apply) => {
+            apply(x, y);
+            Ok(())
+        }
+        Err(_) => Err(Error::new(Reason::InvalidInput, "the operator's closure applies that same operator")),
+    };
+    FromFn { rows: n, cols: n, apply, adjoint: NoAdjoint }
 }
 
 /// An n x n operator from a closure that can fail. Its error ends the solve, as [`Error::external`].

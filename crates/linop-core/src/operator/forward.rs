@@ -39,10 +39,14 @@ macro_rules! forward {
             }
 
             fn try_sizes(&self, lines: Lines) -> Result<Option<Cow<'_, [f64]>>> {
-        (**self).try_sizes(lines)
-    }
+                (**self).try_sizes(lines)
+            }
 
-    $(fn $set_values(&mut self, a: &dyn LinearOperator<S>) -> Result<()> {
+            fn on_interleaved_columns(&self) -> Option<Box<dyn LinearOperator<S> + '_>> {
+                (**self).on_interleaved_columns()
+            }
+
+            $(fn $set_values(&mut self, a: &dyn LinearOperator<S>) -> Result<()> {
                 (**self).set_values(a)
             })?
         }

@@ -27,7 +27,7 @@ mod sparse;
 mod transform;
 
 pub use capability::{HasAdjoint, HasDiagonal, HasEntries};
-pub use closure::{FromFn, NoAdjoint, from_fn, try_from_fn};
+pub use closure::{FromFn, NoAdjoint, from_fn, from_fn_mut, try_from_fn};
 pub use compose::{Product, Sum, product, sum};
 pub use diagonal::{Diagonal, diagonal};
 pub use entries::{Entries, materialize};
@@ -122,6 +122,12 @@ pub trait LinearOperator<S: Space = Host<f64>> {
     #[doc(hidden)]
     fn try_sizes(&self, lines: Lines) -> Result<Option<Cow<'_, [f64]>>> {
         Ok(sizes::from_diagonal_or_entries(self, lines)?.map(Cow::Owned))
+    }
+
+    /// The same map on [interleaved columns](crate::internal::lanes), if that is faster than one at a time.
+    #[doc(hidden)]
+    fn on_interleaved_columns(&self) -> Option<Box<dyn LinearOperator<S> + '_>> {
+        None
     }
 
     /// Becomes equal to `a`, which has the same shape, and keeps what it can of its storage and analysis.

@@ -1,7 +1,7 @@
 //! Cholesky's factorisation of a band.
 
 use super::{bandwidths, dot, subtract};
-use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, Stored};
+use crate::checked::{Work, Checked, Factor, Factored, Op, Scale, Scaling, Stored};
 use crate::checked::{direct_solver, is_pivot, not_definite, times};
 use linop_core::internal::{kernels, memory};
 use linop_core::{CsrMatrix, Host, LinearOperator, Result, Scalar};
@@ -43,6 +43,7 @@ impl<T: Scalar> BandedCholesky<T> {
 }
 
 /// L by columns, each from its diagonal entry down.
+#[derive(Clone)]
 struct Root<T> {
     height: usize,
     values: Vec<T>,
@@ -87,7 +88,7 @@ impl<T: Scalar> Factor<T> for Root<T> {
         )
     }
 
-    fn solve(&mut self, _: Op, x: &mut [T]) -> Result<()> {
+    fn solve(&self, _: Op, x: &mut [T], _: &mut Work<T>) -> Result<()> {
         let columns = self.values.chunks_exact(self.height).enumerate();
         for x in x.chunks_mut(columns.len()) {
             for (j, column) in columns.clone() {

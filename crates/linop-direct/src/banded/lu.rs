@@ -1,7 +1,7 @@
 //! Banded elimination with partial pivoting.
 
 use super::{bandwidths, dot, subtract};
-use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, Stored, direct_solver, is_pivot, singular, size};
+use crate::checked::{Work, Checked, Factor, Factored, Op, Scale, Scaling, Stored, direct_solver, is_pivot, singular, size};
 use linop_core::internal::{kernels, memory};
 use linop_core::{CsrMatrix, Host, LinearOperator, Result, Scalar};
 
@@ -44,7 +44,7 @@ impl<T: Scalar> BandedLu<T> {
 }
 
 /// L and U by columns, with entry (i, j) at place `above + i − j` of column j.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Band<T> {
     below: usize,
     /// The diagonals of U: exchanges widen the band of A by `below`.
@@ -136,7 +136,7 @@ impl<T: Scalar> Factor<T> for Band<T> {
         self.eliminate(a, |i| i)
     }
 
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
+    fn solve(&self, op: Op, x: &mut [T], _: &mut Work<T>) -> Result<()> {
         x.chunks_mut(self.exchanges.len()).for_each(|x| self.substitute(op, x));
         Ok(())
     }

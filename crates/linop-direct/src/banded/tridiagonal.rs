@@ -2,7 +2,7 @@
 
 use super::lu::Band;
 use super::off_diagonals;
-use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, Trouble, direct_solver, is_pivot, size};
+use crate::checked::{Work, room, Checked, Factor, Factored, Op, Scale, Scaling, Trouble, direct_solver, is_pivot, size};
 use linop_core::internal::{check_len, csr, memory};
 use linop_core::{CsrMatrix, Error, Host, LinearOperator, Reason, Result, Scalar};
 
@@ -80,7 +80,7 @@ fn assemble<T: Scalar>(lower: &[T], diagonal: &[T], upper: &[T], corners: Option
 const GROWTH: f64 = 16.0;
 
 /// The factors of the Thomas algorithm: L has the subdiagonal of A and the pivots, and U has ones and `c`.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Bidiagonals<T> {
     /// Entry (i, i − 1) at place i.
     lower: Vec<T>,
@@ -130,6 +130,7 @@ impl<T: Scalar> Bidiagonals<T> {
 }
 
 /// For A = T + u vᵀ, where u and v are zero but for their ends: the ends of v, and T⁻¹u / (1 + vᵀT⁻¹u).
+#[derive(Clone)]
 struct Correction<T> {
     v: [T; 2],
     z: Vec<T>,
@@ -152,12 +153,13 @@ impl<T: Scalar> Correction<T> {
     }
 }
 
+#[derive(Clone)]
 enum Form<T> {
     /// With the corrections for A and Aᴴ, if there are corners.
     Thomas(Bidiagonals<T>, Option<[Correction<T>; 2]>),
     Pivoted(Band<T>),
-    /// A cyclic matrix is pentadiagonal in the order of [`fold`]. The vector is scratch for that order.
-    Folded(Band<T>, Vec<T>),
+    /// A cyclic matrix is pentadiagonal in the order of [`fold`]. The number is that of its unknowns.
+    Folded(Band<T>, usize),
 }
 
 /// The place of unknown i in the order 0, n − 1, 1, n − 2, …
@@ -170,7 +172,7 @@ impl<T: Scalar> Form<T> {
         let (n, mut band) = (a.nrows(), Band::default());
         *self = Self::Pivoted(Band::default());
         band.eliminate(a, |i| if cyclic { fold(n, i) } else { i })?;
-        *self = if cyclic { Self::Folded(band, memory::zeros(n)?) } else { Self::Pivoted(band) };
+        *self = if cyclic { Self::Folded(band, n) } else { Self::Pivoted(band) };
         Ok(())
     }
 }
@@ -229,18 +231,21 @@ impl<T: Scalar> Factor<T> for Form<T> {
         self.pivot(a, true)
     }
 
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
+    fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()> {
         match self {
             Self::Thomas(t, corrections) => x.chunks_mut(t.c.len()).for_each(|x| {
                 t.substitute(op, x);
                 corrections.iter().for_each(|corrections| corrections[op as usize].apply(x));
             }),
-            Self::Pivoted(band) => band.solve(op, x)?,
-            Self::Folded(band, folded) => x.chunks_mut(folded.len()).for_each(|x| {
-                (0..x.len()).for_each(|i| folded[fold(x.len(), i)] = x[i]);
-                band.substitute(op, folded);
-                (0..x.len()).for_each(|i| x[i] = folded[fold(x.len(), i)]);
-            }),
+            Self::Pivoted(band) => band.solve(op, x, work)?,
+            Self::Folded(band, n) => {
+                let folded = room(&mut work.full, *n)?;
+                for x in x.chunks_mut(*n) {
+                    (0..x.len()).for_each(|i| folded[fold(x.len(), i)] = x[i]);
+                    band.substitute(op, folded);
+                    (0..x.len()).for_each(|i| x[i] = folded[fold(x.len(), i)]);
+                }
+            }
         }
         Ok(())
     }

@@ -55,17 +55,18 @@ pub(crate) fn estimate_norm<T: Scalar>(
     Ok((estimate.max(sum(&work[..rows]) / start), column))
 }
 
-impl<T: Scalar, S: System<T>> Checked<T, S> {
+impl<T: Scalar, S: System<T> + Clone> Checked<T, S> {
     /// Fails if the equilibrated matrix is singular to working precision. The work is done once a factorisation.
     pub(super) fn check_condition(&mut self) -> Result<()> {
         let (rows, cols) = self.system.shape();
-        while self.condition.is_none() && !self.system.reveals_rank() && rows.min(cols) > 0 {
+        self.prepare()?;
+        while self.condition.get().is_none() && !self.system.reveals_rank() && rows.min(cols) > 0 {
             let (norm, limit) = (self.system.norm(), 1.0 / self.system.precision());
-            let solve = &mut |op: Op, x: &mut [T]| self.system.solve(op, x);
-            let (inverse, row) = estimate_norm((cols, rows), limit / norm / MARGIN, &mut self.work, solve)?;
+            let solve = &mut |op: Op, x: &mut [T]| self.system.solve(op, x, &mut self.work);
+            let (inverse, row) = estimate_norm((cols, rows), limit / norm / MARGIN, &mut self.vector, solve)?;
             let condition = norm * inverse;
             if condition <= limit {
-                self.condition = Some(condition.max(1.0));
+                self.condition.get_or_init(|| condition.max(1.0));
             } else if !self.fall_back(Trouble::Singular)? {
                 let message = format!(
                     "the matrix is singular to working precision: after equilibration its condition number is about \
@@ -80,6 +81,7 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
     /// An estimate of ‖A‖₁‖A⁻¹‖₁ for the user's matrix.
     pub fn condition(&mut self) -> Result<f64> {
         self.usable()?;
+        self.prepare()?;
         let (rows, cols) = self.system.shape();
         if rows.min(cols) == 0 {
             return Ok(1.0);
@@ -92,11 +94,9 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         let weigh = |x: &mut [T], (weights, unit): (&[f64], f64)| {
             x.iter_mut().zip(weights).for_each(|(x, w)| *x = times(*x, w / unit, 1.0));
         };
-        let (inverse, _) = estimate_norm((cols, rows), 0.0, &mut self.work, &mut |op, x| {
-            let scaling = self.system.scaling();
+        let (inverse, _) = estimate_norm((cols, rows), 0.0, &mut self.vector, &mut |op, x| {
             weigh(x, op.orient(((&scaling.rows[..], units.0), (&scaling.cols[..], units.1))).0);
-            self.system.solve(op, x)?;
-            let scaling = self.system.scaling();
+            self.system.solve(op, x, &mut self.work)?;
             weigh(x, op.orient(((&scaling.rows[..], units.0), (&scaling.cols[..], units.1))).1);
             Ok(())
         })?;

@@ -1,6 +1,7 @@
 //! What a direct method must provide.
 
-use super::{Scale, Scaling, Stored};
+use super::{Scale, Scaling, Stored, Work, room};
+use crate::sparse::lanes::{PANEL, to_columns, to_rows};
 use linop_core::internal::SINGULAR_ADVICE;
 use linop_core::{Error, Reason, Result, Scalar};
 
@@ -35,7 +36,7 @@ pub(crate) enum Trouble {
 }
 
 /// A factorisation of an equilibrated matrix, which is finite and has at least one row and one column.
-pub(crate) trait Factor<T: Scalar>: Send + 'static {
+pub(crate) trait Factor<T: Scalar>: Clone + Send + Sync + 'static {
     /// `DMatrix<T>` or `CsrMatrix<T>`.
     type Matrix: Stored<T>;
 
@@ -51,8 +52,19 @@ pub(crate) trait Factor<T: Scalar>: Send + 'static {
 
     /// Overwrites each of the one or more columns in `x` with its solution. A column has max(rows, cols) elements,
     /// of which the right-hand side and then the solution are the first. For a rectangular matrix this applies the
-    /// pseudo-inverse or its adjoint. The largest element is near 1. Solving one column must not allocate.
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()>;
+    /// pseudo-inverse or its adjoint. The largest element is near 1. Solving one column again must not allocate.
+    fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()>;
+
+    /// As [`solve`](Self::solve) with a square A, for right-hand sides that are stored by rows.
+    fn solve_panel(&self, x: &mut [[T; PANEL]], work: &mut Work<T>) -> Result<()> {
+        let mut transposed = std::mem::take(&mut work.transposed);
+        let columns = room(&mut transposed, PANEL * x.len())?;
+        to_columns(x, columns);
+        self.solve(Op::Plain, columns, work)?;
+        to_rows(columns, x);
+        work.transposed = transposed;
+        Ok(())
+    }
 
     /// Factors `a` anew in a safer way, and returns a note for the report; or `None` if there is no safer way or it
     /// would not help. It is asked again after each further trouble, so it must run out of ways.

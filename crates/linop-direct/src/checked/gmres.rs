@@ -1,7 +1,7 @@
 //! A correction by GMRES with the factors as its preconditioner, for where they are too rough for plain refinement
 //! (Carson and Higham, 2017). It is written as GCR, which allows for a preconditioner that rounding makes variable.
 
-use super::{Op, System};
+use super::{Op, System, Work};
 use linop_core::internal::{kernels, memory};
 use linop_core::{Result, Scalar};
 
@@ -11,7 +11,7 @@ const STEPS: usize = 12;
 const REDUCTION: f64 = 1e-4;
 
 /// Overwrites a residual of a square system, whose largest element is near 1, with its correction.
-pub(super) fn correct<T: Scalar>(system: &mut dyn System<T>, residual: &mut [T]) -> Result<()> {
+pub(super) fn correct<T: Scalar>(system: &dyn System<T>, residual: &mut [T], work: &mut Work<T>) -> Result<()> {
     let mut r = memory::copy_of(residual)?;
     let aim = REDUCTION * kernels::norm(&r);
     let correction = residual;
@@ -21,7 +21,7 @@ pub(super) fn correct<T: Scalar>(system: &mut dyn System<T>, residual: &mut [T])
     while directions.len() < STEPS && kernels::norm(&r) > aim {
         let mut z = memory::copy_of(&r)?;
         let mut az = memory::zeros(r.len())?;
-        system.solve(Op::Plain, &mut z)?;
+        system.solve(Op::Plain, &mut z, work)?;
         system.multiply(Op::Plain, &z, &mut az)?;
         for (earlier_z, earlier_az) in &directions {
             let overlap = kernels::dot(earlier_az, &az);

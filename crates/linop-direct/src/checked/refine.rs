@@ -2,7 +2,7 @@
 
 use super::scaling::larger;
 use super::{Checked, Op, System, Trouble, gmres, size, times};
-use linop_core::internal::{check_finite, check_len, kernels, memory, power_of_two, random_sign};
+use linop_core::internal::{StopRule, check_finite, check_len, kernels, memory, power_of_two, random_sign};
 use linop_core::monitor::Step;
 use linop_core::{Criterion, Error, Monitor, Reason, Report, Result, Scalar};
 
@@ -30,19 +30,79 @@ pub(super) struct Scratch<T> {
 
 /// How good an iterate is.
 #[derive(Clone, Copy)]
-struct Quality {
+pub(super) struct Quality {
     /// ‖b − Ax‖₂ in the user's units.
-    residual: f64,
+    pub residual: f64,
     /// Whether underflow may have hidden a part of the residual that matters. `residual` is then an upper bound.
     is_blind: bool,
     /// ‖r‖∞ / ‖|A||x| + |b|‖∞, the worse of its values with and without equilibration.
-    error: f64,
+    pub error: f64,
     /// A bound on the normwise backward error of both systems; at most `error`.
-    backward: f64,
+    pub backward: f64,
     /// For least squares, ‖Aᴴr‖ over the scale of its rounding errors.
     gradient: f64,
     /// For least squares, a bound on ‖Aᴴr‖ / (‖A‖‖r‖) in the user's units.
     angle: f64,
+}
+
+impl Quality {
+    /// That of an iterate of which only the residual is known.
+    pub fn unknown(residual: f64) -> Self {
+        let infinity = f64::INFINITY;
+        Self { residual, is_blind: false, error: infinity, backward: infinity, gradient: infinity, angle: infinity }
+    }
+
+    /// Takes ‖r‖∞ and ‖|A||x| + |b|‖∞, with and without equilibration, and the largest entry of A times that of x.
+    pub fn set_errors(&mut self, scaled: (f64, f64), unscaled: (f64, f64), product: f64) {
+        self.error = ratio(scaled.0, scaled.1).max(ratio(unscaled.0, unscaled.1));
+        self.backward = ratio(scaled.0, scaled.1).max(ratio(unscaled.0, unscaled.1.max(product.min(f64::MAX))));
+    }
+
+    /// The condition number times the backward error, if that is too small to be worth a better estimate.
+    pub fn negligible_error<T: Scalar>(&self, condition: f64, change_of_units: f64) -> Option<f64> {
+        let bound = condition * self.backward.max(T::EPS / 2.0) * change_of_units.max(1.0);
+        (bound <= T::EPS.powf(NEGLIGIBLE)).then_some(bound)
+    }
+}
+
+/// What an iterate is held to.
+#[derive(Clone, Copy)]
+pub(super) struct Standard {
+    pub stop: StopRule,
+    /// The backward error at which refinement ends: the rounding errors of the residual's own sums.
+    aim: f64,
+    /// The size of what a factorisation that reveals the rank has dropped.
+    neglected: f64,
+}
+
+impl Standard {
+    /// The residual that the user asks for, if any.
+    fn tolerance<T: Scalar>(&self, rhs_norm: f64) -> Option<f64> {
+        self.stop.rtol.or(self.stop.atol).map(|_| self.stop.tolerance::<T>(rhs_norm))
+    }
+
+    /// The test that an iterate meets. A small gradient does not show that the residual could not be smaller still,
+    /// so without a tolerance it counts only once refinement has `ended`.
+    pub fn criterion<T: Scalar>(&self, quality: &Quality, rhs_norm: f64, ended: bool) -> Option<Criterion> {
+        let level = SLACK * self.aim;
+        let (exact, criterion, minimal) = match self.tolerance::<T>(rhs_norm) {
+            Some(tolerance) => (
+                // The plain norms can hide small equations and small columns. The backward errors cannot.
+                quality.error.is_finite()
+                    && quality.residual <= tolerance
+                    && quality.backward <= level.max(ratio(tolerance, rhs_norm)),
+                Criterion::Residual,
+                quality.angle <= self.stop.rtol::<T>()
+                    && quality.gradient <= level.max(SLACK * self.neglected).max(self.stop.rtol::<T>()),
+            ),
+            None => (
+                quality.error <= self.aim || (ended && quality.backward <= level),
+                Criterion::BackwardError,
+                ended && quality.gradient <= level.max(SLACK * self.neglected),
+            ),
+        };
+        if exact { Some(criterion) } else { minimal.then_some(Criterion::LeastSquares) }
+    }
 }
 
 /// How far a solve has come, for its report.
@@ -53,11 +113,11 @@ struct Progress {
 }
 
 /// a / b, where 0 / 0 is 0.
-fn ratio(a: f64, b: f64) -> f64 {
+pub(super) fn ratio(a: f64, b: f64) -> f64 {
     if a == 0.0 { 0.0 } else { a / b }
 }
 
-impl<T: Scalar, S: System<T>> Checked<T, S> {
+impl<T: Scalar, S: System<T> + Clone> Checked<T, S> {
     /// Solves and checks. If `started`, x holds the raw solution already; otherwise it is not read.
     pub fn run(&mut self, b: &[T], x: &mut [T], started: bool, monitor: &mut dyn Monitor) -> Result<Report> {
         let (rows, cols) = self.system.shape();
@@ -67,20 +127,27 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         let outcome = self.solve(b, x, started, monitor, &mut progress);
         // A column of a block has no report of its own, and so needs no estimate.
         let estimate = match (&outcome, progress.quality) {
-            (Ok(criterion), Some(quality)) if !started => self.estimate_error(b, x, *criterion, quality.backward),
+            (Ok(criterion), Some(quality)) if !started => self.estimate_error(b, x, *criterion, quality),
             _ => None,
         };
         if outcome.is_err() && kernels::first_not_finite(x).is_some() {
             x.fill(T::zero());
             progress.quality = None;
         }
-        let mut report = self.system.report().with_iterations(progress.steps);
-        if let Some(quality) = progress.quality {
-            report =
-                report.with_residual(if quality.is_blind { f64::NAN } else { quality.residual }, progress.rhs_norm);
-            if !matches!(outcome, Ok(Criterion::LeastSquares)) {
-                report = report.with_backward_error(quality.backward);
-            }
+        let mut report = self.report(progress.steps, progress.rhs_norm, progress.quality, estimate);
+        if let Some(quality) = progress.quality.filter(|_| !matches!(outcome, Ok(Criterion::LeastSquares))) {
+            report = report.with_backward_error(quality.backward);
+        }
+        match outcome {
+            Ok(criterion) => Ok(report.with_criterion(criterion)),
+            Err(error) => Err(error.with_report(report)),
+        }
+    }
+
+    pub(super) fn report(&self, steps: usize, rhs_norm: f64, quality: Option<Quality>, estimate: Option<f64>) -> Report {
+        let mut report = self.system.report().with_iterations(steps);
+        if let Some(quality) = quality {
+            report = report.with_residual(if quality.is_blind { f64::NAN } else { quality.residual }, rhs_norm);
         }
         if self.system.reveals_rank() {
             report = report.with_note("the rank is not full, so x is the solution of least norm");
@@ -88,13 +155,10 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         if let Some(estimate) = estimate {
             report = report.with_error_estimate(estimate);
         }
-        if let Some(condition) = self.condition {
+        if let Some(&condition) = self.condition.get() {
             report = report.with_condition(condition);
         }
-        match outcome {
-            Ok(criterion) => Ok(report.with_criterion(criterion)),
-            Err(error) => Err(error.with_report(report)),
-        }
+        report
     }
 
     fn solve(
@@ -106,7 +170,8 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         progress: &mut Progress,
     ) -> Result<Criterion> {
         self.stop.check().and(self.usable()).and_then(|()| check_finite("b", b))?;
-        if self.scratch.spare.len() != self.work.len() {
+        self.prepare()?;
+        if self.scratch.spare.len() != self.vector.len() {
             let (rows, cols) = self.system.shape();
             let (b, x, previous) = (memory::zeros(rows)?, memory::zeros(cols)?, memory::zeros(cols)?);
             self.scratch =
@@ -115,11 +180,11 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         loop {
             self.check_condition()?;
             let quality = self.refine(b, x, std::mem::take(&mut started), monitor, progress)?;
-            if let Some(criterion) = self.criterion(&quality, progress.rhs_norm, true) {
+            if let Some(criterion) = self.standard().criterion::<T>(&quality, progress.rhs_norm, true) {
                 return Ok(criterion);
             }
             // No other factors can help an answer that is as good as rounding allows, or one that is out of range.
-            let stable = quality.backward.min(quality.gradient) <= SLACK * self.aim();
+            let stable = quality.backward.min(quality.gradient) <= SLACK * self.standard().aim;
             let out_of_range = self.is_out_of_range(x);
             if stable || out_of_range || !self.fall_back(Trouble::Inaccurate)? {
                 return Err(self.explain(&quality, progress.rhs_norm, stable, out_of_range));
@@ -140,42 +205,42 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         let (rows, cols) = self.system.shape();
         let unit = self.system.scaling().enter(Op::Plain, b, &mut self.scratch.b);
         if !started {
-            self.work[..rows].copy_from_slice(&self.scratch.b);
-            self.system.solve(Op::Plain, &mut self.work)?;
-            self.system.scaling().leave(Op::Plain, unit, &self.work, x);
+            self.vector[..rows].copy_from_slice(&self.scratch.b);
+            self.system.solve(Op::Plain, &mut self.vector, &mut self.work)?;
+            self.system.scaling().leave(Op::Plain, unit, &self.vector, x);
         }
         let (rhs_norm, last) = (progress.rhs_norm, progress.steps + STEPS);
-        let tolerance = self.tolerance(rhs_norm).unwrap_or(0.0);
+        let tolerance = self.standard().tolerance::<T>(rhs_norm).unwrap_or(0.0);
         let mut quality = self.measure(b, x, unit)?;
         let mut stalled = false;
         let mut uses_gmres = false;
         loop {
             progress.quality = Some(quality);
             monitor.observe(&Step::new(progress.steps, quality.residual, rhs_norm, tolerance))?;
-            let done = self.criterion(&quality, rhs_norm, false).is_some();
+            let done = self.standard().criterion::<T>(&quality, rhs_norm, false).is_some();
             if done || stalled || progress.steps == last || !quality.error.is_finite() {
                 return Ok(quality);
             }
             // The residual is brought near 1, where factors in single precision can hold it.
-            let step = power_of_two::<T>(self.work[..rows].iter().fold(0.0, |most, &r| larger(most, size(r))));
-            self.work[..rows].iter_mut().for_each(|r| *r = times(*r, 1.0 / step, 1.0));
+            let step = power_of_two::<T>(self.vector[..rows].iter().fold(0.0, |most, &r| larger(most, size(r))));
+            self.vector[..rows].iter_mut().for_each(|r| *r = times(*r, 1.0 / step, 1.0));
             if uses_gmres {
-                gmres::correct(&mut self.system, &mut self.work)?;
+                gmres::correct(&*self.system, &mut self.vector, &mut self.work)?;
             } else {
-                self.system.solve(Op::Plain, &mut self.work)?;
+                self.system.solve(Op::Plain, &mut self.vector, &mut self.work)?;
             }
             self.scratch.previous.copy_from_slice(x);
-            (0..cols).for_each(|j| self.work[j] = self.scratch.x[j] + times(self.work[j], step, 1.0));
-            self.system.scaling().leave(Op::Plain, unit, &self.work, x);
+            (0..cols).for_each(|j| self.vector[j] = self.scratch.x[j] + times(self.vector[j], step, 1.0));
+            self.system.scaling().leave(Op::Plain, unit, &self.vector, x);
             progress.steps += 1;
 
             let next = self.measure(b, x, unit)?;
             let gains = |factor: f64| next.error < factor * quality.error || next.gradient < factor * quality.gradient;
             let is_rough = self.system.precision() > T::EPS && rows == cols && !self.system.reveals_rank();
-            let turns_to_gmres = is_rough && !uses_gmres && !gains(SLOW) && next.error > SLACK * self.aim();
+            let turns_to_gmres = is_rough && !uses_gmres && !gains(SLOW) && next.error > SLACK * self.standard().aim;
             uses_gmres |= turns_to_gmres;
             stalled = !gains(0.5) && !turns_to_gmres;
-            if gains(1.0) || self.criterion(&next, rhs_norm, false).is_some() {
+            if gains(1.0) || self.standard().criterion::<T>(&next, rhs_norm, false).is_some() {
                 quality = next;
             } else {
                 x.copy_from_slice(&self.scratch.previous);
@@ -186,10 +251,10 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         }
     }
 
-    /// Judges the user's x itself, so that digits lost in scaling back are noticed. Leaves the residual in `work`.
+    /// Judges the user's x itself, so that digits lost in scaling back are noticed. Leaves the residual in `vector`.
     fn measure(&mut self, b: &[T], x: &[T], unit: f64) -> Result<Quality> {
         let (rows, cols) = self.system.shape();
-        let (scaling, scratch, r) = (self.system.scaling(), &mut self.scratch, &mut self.work[..rows]);
+        let (scaling, scratch, r) = (self.system.scaling(), &mut self.scratch, &mut self.vector[..rows]);
         let (mut x_size, mut scaled_size) = (0.0, 1.0);
         for j in 0..cols {
             scratch.x[j] = times(x[j], 1.0 / unit, 1.0 / scaling.cols[j]);
@@ -197,7 +262,7 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         }
         r.copy_from_slice(&scratch.b);
         scratch.bound.iter_mut().zip(&scratch.b).for_each(|(bound, &b)| *bound = size(b));
-        self.system.subtract(&scratch.x, r, &mut scratch.bound);
+        self.system.subtract(Op::Plain, &scratch.x, r, &mut scratch.bound);
 
         let (mut scaled, mut unscaled) = ((0.0, 0.0), (0.0, 0.0));
         // In a row whose terms are below this, underflow costs more than rounding. `faint` is their greatest weight.
@@ -212,9 +277,7 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         let is_blind = scaled.1 > 0.0 && faint * floor > unscaled.1;
         let hidden = if is_blind { faint * floor * unit * T::EPS * (rows as f64).sqrt() } else { 0.0 };
         let residual = kernels::norm(&scratch.spare[..rows]) + hidden.min(f64::MAX);
-        let infinity = f64::INFINITY;
-        let mut quality =
-            Quality { residual, is_blind, error: infinity, backward: infinity, gradient: infinity, angle: infinity };
+        let mut quality = Quality { is_blind, ..Quality::unknown(residual) };
         if scaled.1 == 0.0 && b.iter().any(|b| !b.is_zero()) {
             // All of b was lost to underflow.
             return Ok(Quality { residual: kernels::norm(b), ..quality });
@@ -222,9 +285,7 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         if !(residual.is_finite() && scaled.1.is_finite()) || kernels::first_not_finite(x).is_some() {
             return Ok(quality);
         }
-        let product = (scaling.largest * (x_size / unit)).min(f64::MAX);
-        quality.error = ratio(scaled.0, scaled.1).max(ratio(unscaled.0, unscaled.1));
-        quality.backward = ratio(scaled.0, scaled.1).max(ratio(unscaled.0, unscaled.1.max(product)));
+        quality.set_errors(scaled, unscaled, scaling.largest * (x_size / unit));
 
         // In both cases all rows have one weight, so the equilibrated problem has the user's minimiser.
         if rows > cols || self.system.reveals_rank() {
@@ -243,7 +304,7 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
     /// It is the change that a step of refinement would make, if the residual also held a sample of the rounding errors
     /// in A and b. The condition number times the backward error is far larger as a rule, but it needs no solve, and so
     /// it is taken where it is too small to matter.
-    fn estimate_error(&mut self, b: &[T], x: &[T], criterion: Criterion, backward: f64) -> Option<f64> {
+    fn estimate_error(&mut self, b: &[T], x: &[T], criterion: Criterion, quality: Quality) -> Option<f64> {
         let (rows, cols) = self.system.shape();
         let x_norm = kernels::norm(x);
         if x_norm == 0.0 {
@@ -254,56 +315,29 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
         let unit = self.system.scaling().enter(Op::Plain, b, &mut self.scratch.b);
         let largest = x.iter().fold(0.0, |most, &x| larger(most, size(x)));
         let change_of_units = scaled_x * longest * (unit / largest);
-        if let Some(condition) = self.condition.filter(|_| criterion != Criterion::LeastSquares) {
-            let bound = condition * backward.max(T::EPS / 2.0) * change_of_units.max(1.0);
-            if bound <= T::EPS.powf(NEGLIGIBLE) {
-                return Some(bound);
-            }
+        if let Some(&condition) = self.condition.get().filter(|_| criterion != Criterion::LeastSquares)
+            && let Some(bound) = quality.negligible_error::<T>(condition, change_of_units)
+        {
+            return Some(bound);
         }
 
         self.measure(b, x, unit).ok()?;
         for i in 0..rows {
-            self.work[i] += T::lift(T::EPS * random_sign(i) * self.scratch.bound[i]);
+            self.vector[i] += T::lift(T::EPS * random_sign(i) * self.scratch.bound[i]);
         }
-        let step = power_of_two::<T>(self.work[..rows].iter().fold(0.0, |most, &r| larger(most, size(r))));
-        self.work[..rows].iter_mut().for_each(|r| *r = times(*r, 1.0 / step, 1.0));
-        self.system.solve(Op::Plain, &mut self.work).ok()?;
-        self.system.scaling().leave(Op::Plain, unit, &self.work, &mut self.scratch.previous[..cols]);
+        let step = power_of_two::<T>(self.vector[..rows].iter().fold(0.0, |most, &r| larger(most, size(r))));
+        self.vector[..rows].iter_mut().for_each(|r| *r = times(*r, 1.0 / step, 1.0));
+        self.system.solve(Op::Plain, &mut self.vector, &mut self.work).ok()?;
+        self.system.scaling().leave(Op::Plain, unit, &self.vector, &mut self.scratch.previous[..cols]);
         Some(step * (kernels::norm(&self.scratch.previous) / x_norm) + T::EPS).filter(|estimate| estimate.is_finite())
     }
 
-    /// The backward error at which refinement ends: the rounding errors of the residual's own sums.
-    fn aim(&self) -> f64 {
-        T::EPS * (2.0 + (self.system.row_length() as f64).sqrt())
-    }
-
-    /// The residual that the user asks for, if any.
-    fn tolerance(&self, rhs_norm: f64) -> Option<f64> {
-        self.stop.rtol.or(self.stop.atol).map(|_| self.stop.tolerance::<T>(rhs_norm))
-    }
-
-    /// The test that an iterate meets. A small gradient does not show that the residual could not be smaller still,
-    /// so without a tolerance it counts only once refinement has `ended`.
-    fn criterion(&self, quality: &Quality, rhs_norm: f64, ended: bool) -> Option<Criterion> {
-        let level = SLACK * self.aim();
-        let neglected = if self.system.reveals_rank() { self.system.precision() } else { 0.0 };
-        let (exact, criterion, minimal) = match self.tolerance(rhs_norm) {
-            Some(tolerance) => (
-                // The plain norms can hide small equations and small columns. The backward errors cannot.
-                quality.error.is_finite()
-                    && quality.residual <= tolerance
-                    && quality.backward <= level.max(ratio(tolerance, rhs_norm)),
-                Criterion::Residual,
-                quality.angle <= self.stop.rtol::<T>()
-                    && quality.gradient <= level.max(SLACK * neglected).max(self.stop.rtol::<T>()),
-            ),
-            None => (
-                quality.error <= self.aim() || (ended && quality.backward <= level),
-                Criterion::BackwardError,
-                ended && quality.gradient <= level.max(SLACK * neglected),
-            ),
-        };
-        if exact { Some(criterion) } else { minimal.then_some(Criterion::LeastSquares) }
+    pub(super) fn standard(&self) -> Standard {
+        Standard {
+            stop: self.stop,
+            aim: T::EPS * (2.0 + (self.system.row_length() as f64).sqrt()),
+            neglected: if self.system.reveals_rank() { self.system.precision() } else { 0.0 },
+        }
     }
 
     /// Whether b left the range on its way into the equilibrated system, or x on its way out.
@@ -312,10 +346,10 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
             return true;
         }
         let tiny = x.iter().all(|&x| size(x) < T::TINY / T::EPS);
-        self.work[..self.scratch.b.len()].copy_from_slice(&self.scratch.b);
+        self.vector[..self.scratch.b.len()].copy_from_slice(&self.scratch.b);
         (tiny || kernels::first_not_finite(x).is_some())
-            && self.system.solve(Op::Plain, &mut self.work).is_ok()
-            && kernels::first_not_finite(&self.work[..x.len()]).is_none()
+            && self.system.solve(Op::Plain, &mut self.vector, &mut self.work).is_ok()
+            && kernels::first_not_finite(&self.vector[..x.len()]).is_none()
     }
 
     fn explain(&self, quality: &Quality, rhs_norm: f64, stable: bool, out_of_range: bool) -> Error {
@@ -324,7 +358,7 @@ impl<T: Scalar, S: System<T>> Checked<T, S> {
                 "the equations differ so much in size that this scalar type cannot show the tolerance to be met";
             Error::new(Reason::NotFinite, message).with_advice("scale the rows and columns, or set no tolerance")
         } else if stable {
-            let (wanted, reached) = (self.tolerance(rhs_norm).unwrap_or(0.0) / rhs_norm, quality.residual / rhs_norm);
+            let (wanted, reached) = (self.standard().tolerance::<T>(rhs_norm).unwrap_or(0.0) / rhs_norm, quality.residual / rhs_norm);
             let message =
                 format!("rounding leaves a relative residual of {reached:.1e}, and {wanted:.1e} was asked for");
             Error::new(Reason::Unattainable, message).with_advice("ask for less, or use more precision")

@@ -1,6 +1,7 @@
 //! The passes over a dense or sparse matrix that scaling and checking need.
 
 use super::scaling::{fit, larger, size, times};
+use crate::sparse::lanes::PANEL;
 use linop_core::internal::parallel::{Shared, Split};
 use linop_core::internal::{csr, kernels, memory};
 use linop_core::operator::{self, Entries};
@@ -9,7 +10,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 /// A form in which a direct solver keeps its matrix.
-pub(crate) trait Stored<T: Scalar>: LinearOperator<Host<T>> + Clone + Send + 'static {
+pub(crate) trait Stored<T: Scalar>: LinearOperator<Host<T>> + Clone + Send + Sync + 'static {
     /// The operator's entries in this form.
     fn from_entries(entries: Entries<'_, T>) -> Result<Cow<'_, Self>>;
 
@@ -47,6 +48,27 @@ pub(crate) trait Stored<T: Scalar>: LinearOperator<Host<T>> + Clone + Send + 'st
 
     /// r −= A x and bound += |A||x|, in one pass.
     fn subtract(&self, x: &[T], r: &mut [T], bound: &mut [f64]);
+
+    /// The same for a panel and the rows from `first` on, on this thread. `bound` starts from |r|, and is not read.
+    fn subtract_panel(&self, first: usize, x: &[[T; PANEL]], r: &mut [[T; PANEL]], bound: &mut [[f64; PANEL]]);
+}
+
+/// r −= a x and bound += |a||x|, in each lane.
+#[inline(always)]
+fn subtract_lanes<T: Scalar>(a: T, x: &[T; PANEL], r: &mut [T; PANEL], bound: &mut [f64; PANEL]) {
+    for lane in 0..PANEL {
+        r[lane] -= a * x[lane];
+        bound[lane] += size(a) * size(x[lane]);
+    }
+}
+
+#[inline(always)]
+fn sizes<T: Scalar>(row: &[T; PANEL]) -> [f64; PANEL] {
+    let mut sizes = [0.0; PANEL];
+    for lane in 0..PANEL {
+        sizes[lane] = size(row[lane]);
+    }
+    sizes
 }
 
 /// The rows in one thread's strip of a dense matrix: a page of each column, and sums that stay in the first cache.
@@ -70,7 +92,7 @@ pub(crate) fn for_each_pair<A: Send, B: Send>(
 
 /// Joins `term` of each pair of elements, in independent lanes so that it vectorises.
 #[inline(always)]
-fn reduce<T: Copy>(a: &[T], w: &[f64], term: impl Fn(T, f64) -> f64, join: impl Fn(f64, f64) -> f64) -> f64 {
+pub(super) fn reduce<T: Copy>(a: &[T], w: &[f64], term: impl Fn(T, f64) -> f64, join: impl Fn(f64, f64) -> f64) -> f64 {
     const LANES: usize = 16;
     let ((a, a_tail), (w, w_tail)) = (a.as_chunks::<LANES>(), w.as_chunks::<LANES>());
     let mut lanes = [0.0; LANES];
@@ -195,6 +217,22 @@ impl<T: Scalar> Stored<T> for DMatrix<T> {
             )
         });
     }
+
+    fn subtract_panel(&self, first: usize, x: &[[T; PANEL]], r: &mut [[T; PANEL]], bound: &mut [[f64; PANEL]]) {
+        bound.iter_mut().zip(&*r).for_each(|(bound, r)| *bound = sizes(r));
+        kernels::simd(
+            #[inline(always)]
+            || {
+                for (column, &x) in self.as_slice().chunks(self.nrows()).zip(x) {
+                    for ((r, bound), &a) in r.iter_mut().zip(bound.iter_mut()).zip(&column[first..]) {
+                        let (mut rest, mut terms) = (*r, *bound);
+                        subtract_lanes(a, &x, &mut rest, &mut terms);
+                        (*r, *bound) = (rest, terms);
+                    }
+                }
+            },
+        )
+    }
 }
 
 impl<T: Scalar> Stored<T> for CsrMatrix<T> {
@@ -255,5 +293,21 @@ impl<T: Scalar> Stored<T> for CsrMatrix<T> {
                     .fold((*r, *bound), |(r, bound), (&j, &a)| (r - a * x[j], bound + size(a) * size(x[j])));
             }
         });
+    }
+
+    fn subtract_panel(&self, first: usize, x: &[[T; PANEL]], r: &mut [[T; PANEL]], bound: &mut [[f64; PANEL]]) {
+        kernels::simd(
+            #[inline(always)]
+            || {
+                for ((i, r), bound) in (first..).zip(r).zip(bound) {
+                    let (columns, values) = csr::row(self, i);
+                    let (mut rest, mut terms) = (*r, sizes(r));
+                    for (&j, &a) in columns.iter().zip(values) {
+                        subtract_lanes(a, &x[j], &mut rest, &mut terms);
+                    }
+                    (*r, *bound) = (rest, terms);
+                }
+            },
+        )
     }
 }

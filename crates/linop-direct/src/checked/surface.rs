@@ -1,10 +1,11 @@
 //! The public methods that all direct solvers have.
 
-/// Gives `$name<T>`, whose field `checked` is a [`Checked`](super::Checked), the common methods, `Solver` and `Debug`.
+/// Gives `$name<T>`, whose field `checked` is a [`Checked`](super::Checked), the common methods, `Solver`,
+/// `Clone` and `Debug`.
 macro_rules! direct_solver {
     ($name:ident) => {
         const _: () = {
-            use linop_core::{AsVector, AsVectorMut, DMatrix, Host, LinearOperator, Monitor};
+            use linop_core::{AsVector, AsVectorMut, Column, DMatrix, Host, LinearOperator, Monitor};
             use linop_core::{Refresh, Report, Result, Scalar, Solver};
             use $crate::checked::{Op, System};
 
@@ -67,8 +68,8 @@ macro_rules! direct_solver {
                     V: AsVector<[T]> + ?Sized,
                 {
                     self.checked.usable()?;
-                    let (system, stop) = (Box::new(self.checked.system), self.checked.stop);
-                    $crate::RankOneUpdate::new(system, stop, u.as_vector(), v.as_vector())
+                    let stop = self.checked.stop;
+                    $crate::RankOneUpdate::new(Box::new(self.checked.into_system()), stop, u.as_vector(), v.as_vector())
                 }
             }
 
@@ -85,6 +86,18 @@ macro_rules! direct_solver {
                     self.checked.run(b, x, false, monitor)
                 }
 
+                fn run_adjoint(&mut self, b: &[T], x: &mut [T], monitor: &mut dyn Monitor) -> Result<Report> {
+                    self.checked.run_adjoint(b, x, monitor)
+                }
+
+                fn run_columns(&mut self, columns: &mut [Column<'_, Host<T>>]) -> Vec<Result<Report>> {
+                    self.checked.run_columns(columns)
+                }
+
+                fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<()> {
+                    self.checked.stop.set_tolerance(rtol, atol)
+                }
+
                 fn update(&mut self, a: &dyn LinearOperator<Host<T>>, _: Refresh) -> Result<()> {
                     self.checked.update(a)
                 }
@@ -99,6 +112,13 @@ macro_rules! direct_solver {
 
                 fn is_linear(&self) -> bool {
                     true
+                }
+            }
+
+            /// A clone shares the matrix and the factors, and has its own scratch. So each thread can have one.
+            impl<T: Scalar> Clone for $name<T> {
+                fn clone(&self) -> Self {
+                    Self { checked: self.checked.clone() }
                 }
             }
 

@@ -1,12 +1,14 @@
 //! An equilibrated matrix together with its factors.
 
+use super::panel::Panels;
 use super::scaling::{equilibrate, larger};
-use super::{Factor, Op, Scaling, Stored, Trouble};
+use super::{Factor, Op, Scaling, Stored, Trouble, Work, size};
+use crate::sparse::lanes::PANEL;
 use linop_core::internal::{check_same_shape, memory, required};
 use linop_core::{Host, LinearOperator, Report, Result, Scalar};
 
 /// All that a checked solve needs to know. Products and solves are with the equilibrated matrix.
-pub(crate) trait System<T: Scalar>: Send {
+pub(crate) trait System<T: Scalar>: Send + Sync + 'static {
     fn shape(&self) -> (usize, usize);
     fn scaling(&self) -> &Scaling;
     /// A report with the method's name and notes.
@@ -17,12 +19,20 @@ pub(crate) trait System<T: Scalar>: Send {
     fn unscaled_norm(&self) -> Result<f64>;
     /// The most terms in an element of a product.
     fn row_length(&self) -> usize;
-    /// As [`Stored::subtract`].
-    fn subtract(&self, x: &[T], r: &mut [T], bound: &mut [f64]);
+    /// The same for a product with the adjoint.
+    fn column_length(&self) -> Result<usize> {
+        Ok(self.row_length())
+    }
+    /// As [`Stored::subtract`], with A or Aᴴ.
+    fn subtract(&self, op: Op, x: &[T], r: &mut [T], bound: &mut [f64]);
     /// y = A x or Aᴴx.
     fn multiply(&self, op: Op, x: &[T], y: &mut [T]) -> Result<()>;
     /// As [`Factor::solve`].
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()>;
+    fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()>;
+    /// Its work on panels, if it has any.
+    fn panels(&self) -> Option<&dyn Panels<T>> {
+        None
+    }
     /// As [`Factor::precision`].
     fn precision(&self) -> f64;
     /// As [`Factor::reveals_rank`].
@@ -36,6 +46,7 @@ pub(crate) trait System<T: Scalar>: Send {
 }
 
 /// A stored matrix and its factorisation.
+#[derive(Clone)]
 pub(crate) struct Factored<T: Scalar, F: Factor<T>> {
     /// The equilibrated matrix.
     pub matrix: F::Matrix,
@@ -98,8 +109,20 @@ impl<T: Scalar, F: Factor<T>> System<T> for Factored<T, F> {
         self.row_length
     }
 
-    fn subtract(&self, x: &[T], r: &mut [T], bound: &mut [f64]) {
-        self.matrix.subtract(x, r, bound);
+    fn column_length(&self) -> Result<usize> {
+        let mut lengths = memory::zeros::<usize>(self.shape().1)?;
+        self.matrix.for_each_entry(|_, j, _| lengths[j] += 1);
+        Ok(lengths.into_iter().max().unwrap_or(0))
+    }
+
+    fn subtract(&self, op: Op, x: &[T], r: &mut [T], bound: &mut [f64]) {
+        match op {
+            Op::Plain => self.matrix.subtract(x, r, bound),
+            Op::Adjoint => self.matrix.for_each_entry(|i, j, a| {
+                r[j] -= a.conjugate() * x[i];
+                bound[j] += size(a) * size(x[i]);
+            }),
+        }
     }
 
     fn multiply(&self, op: Op, x: &[T], y: &mut [T]) -> Result<()> {
@@ -109,12 +132,16 @@ impl<T: Scalar, F: Factor<T>> System<T> for Factored<T, F> {
         }
     }
 
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
+    fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()> {
         if self.is_empty() {
             x.fill(T::zero());
             return Ok(());
         }
-        self.factor.solve(op, x)
+        self.factor.solve(op, x, work)
+    }
+
+    fn panels(&self) -> Option<&dyn Panels<T>> {
+        Some(self)
     }
 
     fn precision(&self) -> f64 {
@@ -145,5 +172,15 @@ impl<T: Scalar, F: Factor<T>> System<T> for Factored<T, F> {
         }
         let outcome = self.factor.factor(&self.matrix, &self.scaling);
         self.recover(outcome)
+    }
+}
+
+impl<T: Scalar, F: Factor<T>> Panels<T> for Factored<T, F> {
+    fn solve_panel(&self, x: &mut [[T; PANEL]], work: &mut Work<T>) -> Result<()> {
+        self.factor.solve_panel(x, work)
+    }
+
+    fn subtract_panel(&self, first: usize, x: &[[T; PANEL]], r: &mut [[T; PANEL]], bound: &mut [[f64; PANEL]]) {
+        self.matrix.subtract_panel(first, x, r, bound);
     }
 }

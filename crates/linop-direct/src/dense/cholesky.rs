@@ -2,8 +2,9 @@
 
 use super::determinant::{Product, determinant};
 use super::kernels::{Triangle, copy_weighted, empty, substitute, tabulate};
-use crate::bridge::{buffer, columns, compiled, par, view, view_mut};
-use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, direct_solver, is_pivot, not_definite, times};
+use super::pool;
+use crate::bridge::{buffer, columns, compiled, view, view_mut};
+use crate::checked::{Work, Checked, Factor, Factored, Op, Scale, Scaling, direct_solver, is_pivot, not_definite, times};
 use faer::dyn_stack::MemStack;
 use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_in_place_scratch};
 use linop_core::{DMatrix, Host, LinearOperator, Result, Scalar};
@@ -43,7 +44,7 @@ impl<T: Scalar> Cholesky<T> {
     /// The lower triangular factor.
     pub fn l(&self) -> Result<DMatrix<T>> {
         self.checked.usable()?;
-        let Factored { factor: Root(l), scaling, .. } = &self.checked.system;
+        let Factored { factor: Root(l), scaling, .. } = &*self.checked.system;
         let entry = |i, j| if i >= j { times(l[(i, j)], 1.0 / scaling.rows[i], 1.0) } else { T::zero() };
         tabulate(l.nrows(), l.nrows(), entry)
     }
@@ -51,12 +52,13 @@ impl<T: Scalar> Cholesky<T> {
     determinant!();
 
     fn product(&self) -> Product {
-        let Factored { factor: Root(l), scaling, .. } = &self.checked.system;
+        let Factored { factor: Root(l), scaling, .. } = &*self.checked.system;
         Product::new((0..l.nrows()).flat_map(|k| [l[(k, k)]; 2]), scaling.rows.iter().flat_map(|&d| [d; 2]))
     }
 }
 
 /// L, in the lower triangle.
+#[derive(Clone)]
 struct Root<T: Scalar>(DMatrix<T>);
 
 impl<T: Scalar> Factor<T> for Root<T> {
@@ -76,7 +78,7 @@ impl<T: Scalar> Factor<T> for Root<T> {
         (0..a.nrows()).find(|&k| !is_pivot(self.0[(k, k)])).map_or(Ok(()), |k| Err(not_definite(k)))
     }
 
-    fn solve(&mut self, _: Op, x: &mut [T]) -> Result<()> {
+    fn solve(&self, _: Op, x: &mut [T], _: &mut Work<T>) -> Result<()> {
         substitute(view(&self.0), Triangle::Lower, Op::Plain, columns(x, self.0.nrows()))?;
         substitute(view(&self.0), Triangle::Lower, Op::Adjoint, columns(x, self.0.nrows()))
     }
@@ -85,10 +87,11 @@ impl<T: Scalar> Factor<T> for Root<T> {
 compiled! {
     fn factor<T>(a: &mut DMatrix<T>) -> Result<()> {
         let n = a.nrows();
-        let par = par(n * n * n / 16)?;
-        let mut scratch = buffer(cholesky_in_place_scratch::<T>(n, par, Default::default()))?;
-        cholesky_in_place(view_mut(a), Default::default(), par, MemStack::new(&mut scratch), Default::default())
-            .map(drop)
-            .map_err(|LltError::NonPositivePivot { index }| not_definite(index))
+        pool::run(n * n * n / 16, |par| {
+            let mut scratch = buffer(cholesky_in_place_scratch::<T>(n, par, Default::default()))?;
+            cholesky_in_place(view_mut(a), Default::default(), par, MemStack::new(&mut scratch), Default::default())
+                .map(drop)
+                .map_err(|LltError::NonPositivePivot { index }| not_definite(index))
+        })
     }
 }

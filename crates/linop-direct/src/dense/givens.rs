@@ -6,6 +6,7 @@ use linop_core::internal::memory;
 use linop_core::{DMatrix, Result, Scalar};
 
 /// The rotation [c̄ s̄; −s c] of two rows.
+#[derive(Clone)]
 struct Rotation<T> {
     rows: (usize, usize),
     c: T,
@@ -13,6 +14,7 @@ struct Rotation<T> {
 }
 
 /// A square Qᴴ as a product of rotations. An entry that is zero already needs none.
+#[derive(Clone)]
 pub(super) struct Rotations<T>(Vec<Rotation<T>>);
 
 /// Q and R of a matrix that is not wide.

@@ -6,9 +6,9 @@ use linop_core::internal::{csr, kernels, memory};
 use linop_core::{DMatrix, Result, Scalar};
 
 /// The n columns of Q.
+#[derive(Clone)]
 pub(super) struct Basis<T: Scalar> {
     pub q: DMatrix<T>,
-    coefficients: Vec<T>,
 }
 
 /// Takes from v its parts along the columns of `q`, and writes their sizes to h. The modified form measures each
@@ -39,14 +39,14 @@ pub(super) fn factor<T: Scalar>(mut a: DMatrix<T>, method: QrMethod) -> Result<(
         r[(j, j)] = T::lift(kernels::norm(v));
         v.iter_mut().for_each(|v| *v = v.over(r[(j, j)]));
     }
-    Ok((Basis { q: a, coefficients: h }, r))
+    Ok((Basis { q: a }, r))
 }
 
 impl<T: Scalar> Basis<T> {
     /// x ← Q x or Qᴴx, on the head of x. Both go column by column as the modified form does, which keeps a solve
     /// with its factors stable although its Q is not quite orthogonal.
-    pub fn apply(&mut self, op: Op, x: &mut [T]) {
-        let (q, h) = (self.q.as_slice(), &mut self.coefficients);
+    pub fn apply(&self, op: Op, x: &mut [T], h: &mut [T]) {
+        let q = self.q.as_slice();
         if op == Op::Adjoint {
             project(q, true, x, h);
             return x[..h.len()].copy_from_slice(h);

@@ -1,7 +1,8 @@
 //! QR by Householder reflections.
 
 use super::kernels::tabulate;
-use crate::bridge::{buffer, columns, compiled, par, view, view_mut};
+use super::pool;
+use crate::bridge::{buffer, columns, compiled, view, view_mut};
 use crate::checked::Op;
 use faer::Conj;
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -11,13 +12,12 @@ use linop_core::internal::{csr, memory};
 use linop_core::{DMatrix, Result, Scalar};
 
 /// A square Q as a product of reflections, in blocks.
+#[derive(Clone)]
 pub(super) struct Reflections<T: Scalar> {
     /// The vectors, below the diagonal.
     vectors: DMatrix<T>,
     /// The triangular factor of each block.
     blocks: DMatrix<T>,
-    /// Scratch for one column.
-    scratch: MemBuffer,
 }
 
 compiled! {
@@ -25,39 +25,42 @@ compiled! {
     /// column that nearly depends on the earlier ones is skipped, which leaves a zero on the diagonal of R.
     pub(super) fn factor<T>(a: DMatrix<T>, order: Option<&mut [usize]>) -> Result<(Reflections<T>, DMatrix<T>)> {
         let ((m, n), mut a) = (a.shape(), a);
-        let (par, block) = (par(m * n * n / 4)?, plain::recommended_block_size::<T>(m, n));
+        let block = plain::recommended_block_size::<T>(m, n);
         let mut blocks = csr::dense_zeros(block, n)?;
         let (matrix, factors) = (view_mut(&mut a), view_mut(&mut blocks));
-        if let Some(order) = order {
+        let rank = pool::run(m * n * n / 4, |par| {
+            let Some(order) = order else {
+                let mut scratch = buffer(plain::qr_in_place_scratch::<T>(m, n, block, par, Default::default()))?;
+                return Ok(plain::qr_in_place(matrix, factors, par, MemStack::new(&mut scratch), Default::default()).rank);
+            };
             let mut scratch = buffer(pivoted::qr_in_place_scratch::<usize, T>(m, n, block, par, Default::default()))?;
             let stack = MemStack::new(&mut scratch);
             pivoted::qr_in_place(matrix, factors, order, &mut memory::zeros(n)?, par, stack, Default::default());
-        } else {
-            let mut scratch = buffer(plain::qr_in_place_scratch::<T>(m, n, block, par, Default::default()))?;
-            let rank = plain::qr_in_place(matrix, factors, par, MemStack::new(&mut scratch), Default::default()).rank;
-            (rank..n).for_each(|k| a[(k, k)] = T::zero());
-        }
+            Ok(n)
+        })?;
+        (rank..n).for_each(|k| a[(k, k)] = T::zero());
         let r = tabulate(n, n, |i, j| if i <= j { a[(i, j)] } else { T::zero() })?;
-        let scratch = buffer(apply::apply_block_householder_sequence_on_the_left_in_place_scratch::<T>(m, block, 1))?;
-        Ok((Reflections { vectors: a, blocks, scratch }, r))
+        Ok((Reflections { vectors: a, blocks }, r))
     }
 
-    /// Multiplies each column in x by Q or Qᴴ.
-    pub(super) fn reflect<T>(q: &mut Reflections<T>, op: Op, x: &mut [T]) -> Result<()> {
+    /// Multiplies each column in x by Q or Qᴴ. The scratch grows if it has to.
+    pub(super) fn reflect<T>(q: &Reflections<T>, op: Op, x: &mut [T], scratch: &mut Option<MemBuffer>) -> Result<()> {
         let (m, n) = q.vectors.shape();
         let x = columns(x, m);
         let request = apply::apply_block_householder_sequence_on_the_left_in_place_scratch::<T>(m, q.blocks.nrows(), x.ncols());
-        let mut wide = if x.ncols() > 1 { Some(buffer(request)?) } else { None };
-        let stack = MemStack::new(wide.as_mut().unwrap_or(&mut q.scratch));
-        let (vectors, blocks, par) = (view(&q.vectors), view(&q.blocks), par(m * n * x.ncols() / 4)?);
-        match op {
-            Op::Plain => apply::apply_block_householder_sequence_on_the_left_in_place_with_conj(
-                vectors, blocks, Conj::No, x, par, stack,
-            ),
-            Op::Adjoint => apply::apply_block_householder_sequence_transpose_on_the_left_in_place_with_conj(
-                vectors, blocks, Conj::Yes, x, par, stack,
-            ),
-        }
-        Ok(())
+        let kept = scratch.take().filter(|kept| kept.len() >= request.size_bytes());
+        let stack = MemStack::new(scratch.insert(kept.map_or_else(|| buffer(request), Ok)?));
+        let (vectors, blocks) = (view(&q.vectors), view(&q.blocks));
+        pool::run(m * n * x.ncols() / 4, |par| {
+            match op {
+                Op::Plain => apply::apply_block_householder_sequence_on_the_left_in_place_with_conj(
+                    vectors, blocks, Conj::No, x, par, stack,
+                ),
+                Op::Adjoint => apply::apply_block_householder_sequence_transpose_on_the_left_in_place_with_conj(
+                    vectors, blocks, Conj::Yes, x, par, stack,
+                ),
+            }
+            Ok(())
+        })
     }
 }

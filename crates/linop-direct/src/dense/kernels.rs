@@ -1,6 +1,7 @@
 //! Steps that several dense factorisations take.
 
-use crate::bridge::{compiled, par};
+use super::pool;
+use crate::bridge::compiled;
 use crate::checked::{Op, times};
 use faer::linalg::triangular_solve as solve;
 use faer::{Conj, MatMut, MatRef};
@@ -19,17 +20,20 @@ pub(super) enum Triangle {
 compiled! {
     /// Solves with a triangle of `a`, or with its adjoint.
     pub(super) fn substitute<T>(a: MatRef<'_, T>, triangle: Triangle, op: Op, x: MatMut<'_, T>) -> Result<()> {
-        let par = par(a.nrows() * a.nrows() * x.ncols())?;
         let (a, conj) = if op == Op::Plain { (a, Conj::No) } else { (a.transpose(), Conj::Yes) };
-        match (triangle, op) {
-            (Triangle::UnitLower, Op::Plain) => solve::solve_unit_lower_triangular_in_place_with_conj(a, conj, x, par),
-            (Triangle::UnitLower, _) => solve::solve_unit_upper_triangular_in_place_with_conj(a, conj, x, par),
-            (Triangle::Lower, Op::Plain) | (Triangle::Upper, Op::Adjoint) => {
-                solve::solve_lower_triangular_in_place_with_conj(a, conj, x, par)
+        pool::run(a.nrows() * a.nrows() * x.ncols(), |par| {
+            match (triangle, op) {
+                (Triangle::UnitLower, Op::Plain) => {
+                    solve::solve_unit_lower_triangular_in_place_with_conj(a, conj, x, par)
+                }
+                (Triangle::UnitLower, _) => solve::solve_unit_upper_triangular_in_place_with_conj(a, conj, x, par),
+                (Triangle::Lower, Op::Plain) | (Triangle::Upper, Op::Adjoint) => {
+                    solve::solve_lower_triangular_in_place_with_conj(a, conj, x, par)
+                }
+                _ => solve::solve_upper_triangular_in_place_with_conj(a, conj, x, par),
             }
-            _ => solve::solve_upper_triangular_in_place_with_conj(a, conj, x, par),
-        }
-        Ok(())
+            Ok(())
+        })
     }
 }
 
@@ -83,27 +87,26 @@ pub(super) fn weigh<T: Scalar>(x: &mut [T], weights: &[f64]) {
 }
 
 /// A reordering of the head of a vector.
-#[derive(Default)]
-pub(super) struct Order<T> {
+#[derive(Clone, Default)]
+pub(super) struct Order {
     /// The old place of each element.
     pub old: Vec<usize>,
-    spare: Vec<T>,
 }
 
-impl<T: Scalar> Order<T> {
+impl Order {
     pub fn identity(n: usize) -> Result<Self> {
-        Ok(Self { old: memory::collect(0..n)?, spare: memory::zeros(n)? })
+        Ok(Self { old: memory::collect(0..n)? })
     }
 
-    /// x ← P x.
-    pub fn apply(&mut self, x: &mut [T]) {
-        self.spare.copy_from_slice(&x[..self.old.len()]);
-        x.iter_mut().zip(&self.old).for_each(|(x, &old)| *x = self.spare[old]);
+    /// x ← P x. `spare` is as long as the order.
+    pub fn apply<T: Scalar>(&self, x: &mut [T], spare: &mut [T]) {
+        spare.copy_from_slice(&x[..self.old.len()]);
+        x.iter_mut().zip(&self.old).for_each(|(x, &old)| *x = spare[old]);
     }
 
     /// x ← Pᵀx.
-    pub fn revert(&mut self, x: &mut [T]) {
-        self.spare.copy_from_slice(&x[..self.old.len()]);
-        self.spare.iter().zip(&self.old).for_each(|(&value, &old)| x[old] = value);
+    pub fn revert<T: Scalar>(&self, x: &mut [T], spare: &mut [T]) {
+        spare.copy_from_slice(&x[..self.old.len()]);
+        spare.iter().zip(&self.old).for_each(|(&value, &old)| x[old] = value);
     }
 }

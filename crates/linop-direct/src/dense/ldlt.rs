@@ -2,8 +2,9 @@
 
 use super::determinant::{Product, determinant};
 use super::kernels::{Order, Triangle, copy_weighted, empty, substitute};
-use crate::bridge::{buffer, columns, compiled, par, view, view_mut};
-use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, direct_solver, is_pivot, singular, times};
+use super::pool;
+use crate::bridge::{buffer, columns, compiled, view, view_mut};
+use crate::checked::{Work, room, Checked, Factor, Factored, Op, Scale, Scaling, direct_solver, is_pivot, singular, times};
 use faer::dyn_stack::MemStack;
 use faer::linalg::cholesky::lblt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use linop_core::internal::memory;
@@ -72,11 +73,12 @@ impl<T: Scalar> Ldlt<T> {
     determinant!();
 
     fn product(&self) -> Product {
-        let Factored { factor, scaling, .. } = &self.checked.system;
+        let Factored { factor, scaling, .. } = &*self.checked.system;
         Product::new(factor.pivots.iter().copied(), scaling.rows.iter().flat_map(|&d| [d; 2]))
     }
 }
 
+#[derive(Clone)]
 struct Blocks<T: Scalar> {
     /// L, with the diagonal of D in place of its ones.
     l: DMatrix<T>,
@@ -85,7 +87,7 @@ struct Blocks<T: Scalar> {
     /// Each block of order 1, and for one of order 2 the pair |s| and det / |s|, where s is its subdiagonal entry.
     /// Its determinant is negative, so the pair has the signs of its eigenvalues.
     pivots: Vec<f64>,
-    order: Order<T>,
+    order: Order,
 }
 
 impl<T: Scalar> Blocks<T> {
@@ -132,13 +134,14 @@ impl<T: Scalar> Factor<T> for Blocks<T> {
         (0..n).find(|&k| !is_pivot(T::lift(self.pivots[k]))).map_or(Ok(()), |k| Err(singular(self.order.old[k])))
     }
 
-    fn solve(&mut self, _: Op, x: &mut [T]) -> Result<()> {
+    fn solve(&self, _: Op, x: &mut [T], work: &mut Work<T>) -> Result<()> {
         let n = self.l.nrows();
-        x.chunks_mut(n).for_each(|x| self.order.apply(x));
+        let spare = room(&mut work.full, n)?;
+        x.chunks_mut(n).for_each(|x| self.order.apply(x, spare));
         substitute(view(&self.l), Triangle::UnitLower, Op::Plain, columns(x, n))?;
         x.chunks_mut(n).for_each(|x| self.divide(x));
         substitute(view(&self.l), Triangle::UnitLower, Op::Adjoint, columns(x, n))?;
-        x.chunks_mut(n).for_each(|x| self.order.revert(x));
+        x.chunks_mut(n).for_each(|x| self.order.revert(x, spare));
         Ok(())
     }
 }
@@ -146,10 +149,12 @@ impl<T: Scalar> Factor<T> for Blocks<T> {
 compiled! {
     fn factor<T>(a: &mut DMatrix<T>, below: &mut [T], order: &mut [usize]) -> Result<()> {
         let n = a.nrows();
-        let (par, mut inverse) = (par(n * n * n / 16)?, memory::zeros(n)?);
-        let mut scratch = buffer(cholesky_in_place_scratch::<usize, T>(n, par, Default::default()))?;
-        let (below, stack) = (faer::ColMut::from_slice_mut(below).as_diagonal_mut(), MemStack::new(&mut scratch));
-        cholesky_in_place(view_mut(a), below, order, &mut inverse, par, stack, Default::default());
-        Ok(())
+        pool::run(n * n * n / 16, |par| {
+            let mut inverse = memory::zeros(n)?;
+            let mut scratch = buffer(cholesky_in_place_scratch::<usize, T>(n, par, Default::default()))?;
+            let (below, stack) = (faer::ColMut::from_slice_mut(below).as_diagonal_mut(), MemStack::new(&mut scratch));
+            cholesky_in_place(view_mut(a), below, order, &mut inverse, par, stack, Default::default());
+            Ok(())
+        })
     }
 }

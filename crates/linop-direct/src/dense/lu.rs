@@ -2,8 +2,9 @@
 
 use super::determinant::{Product, determinant};
 use super::kernels::{Order, Triangle, copy_weighted, empty, substitute, tabulate, undo, weigh};
-use crate::bridge::{Field, buffer, columns, compiled, par, view, view_mut};
-use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, Stored, Trouble};
+use super::pool;
+use crate::bridge::{Field, buffer, columns, compiled, view, view_mut};
+use crate::checked::{Work, room, Checked, Factor, Factored, Op, Scale, Scaling, Stored, Trouble};
 use crate::checked::{direct_solver, is_pivot, singular, size, times};
 use faer::dyn_stack::MemStack;
 use faer::linalg::lu::{full_pivoting::factor as complete, partial_pivoting::factor as partial};
@@ -117,7 +118,7 @@ impl<T: Scalar> Lu<T> {
 
     /// max |uᵢⱼ| / max |aᵢⱼ|. The backward error of a raw solve is about this many rounding errors.
     pub fn growth_factor(&self) -> Result<f64> {
-        let (n, Factored { matrix, scaling, .. }) = (self.packed()?.nrows(), &self.checked.system);
+        let (n, Factored { matrix, scaling, .. }) = (self.packed()?.nrows(), &*self.checked.system);
         let mut largest = 0f64;
         matrix.for_each_entry(|i, j, a| largest = largest.max(a.magnitude() / scaling.rows[i] / scaling.cols[j]));
         let upper = (0..n).flat_map(|j| (0..=j).map(move |i| self.upper(i, j).magnitude() / largest));
@@ -154,13 +155,14 @@ impl<T: Scalar> Lu<T> {
     }
 }
 
+#[derive(Clone)]
 struct Elimination<T: Scalar> {
     requested: Pivoting,
     pivoting: Pivoting,
     lu: DMatrix<T>,
     /// Row and column weights on the equilibrated matrix, which make the pivots those that the textbook picks in A.
     weights: (Vec<f64>, Vec<f64>),
-    orders: (Order<T>, Order<T>),
+    orders: (Order, Order),
     swaps: usize,
 }
 
@@ -224,19 +226,20 @@ impl<T: Scalar> Factor<T> for Elimination<T> {
         self.eliminate(a, scaling, true)
     }
 
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
+    fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()> {
         let n = self.lu.nrows();
         let weights = op.orient((&self.weights.0, &self.weights.1));
-        let orders = op.orient((&mut self.orders.0, &mut self.orders.1));
+        let orders = op.orient((&self.orders.0, &self.orders.1));
+        let spare = room(&mut work.full, n)?;
         for x in x.chunks_mut(n) {
             weigh(x, weights.0);
-            orders.0.apply(x);
+            orders.0.apply(x, spare);
         }
         let (first, second) = op.orient((Triangle::UnitLower, Triangle::Upper));
         substitute(view(&self.lu), first, op, columns(x, n))?;
         substitute(view(&self.lu), second, op, columns(x, n))?;
         for x in x.chunks_mut(n) {
-            orders.1.revert(x);
+            orders.1.revert(x, spare);
             weigh(x, weights.1);
         }
         Ok(())
@@ -268,22 +271,24 @@ compiled! {
     /// Overwrites `a` with L and U, and returns the number of exchanges. The orders hold the identity on entry.
     fn eliminate<T>(a: MatMut<'_, T>, pivoting: Pivoting, rows: &mut [usize], cols: &mut [usize]) -> Result<usize> {
         let n = a.nrows();
-        let (par, mut inverses) = (par(n * n * n / 8)?, memory::zeros(2 * n)?);
-        let (row_inverse, col_inverse) = inverses.split_at_mut(n);
-        match pivoting {
-            Pivoting::None => without_pivoting(a).map(|()| 0),
-            Pivoting::Partial | Pivoting::ScaledPartial => {
-                let mut scratch = buffer(partial::lu_in_place_scratch::<usize, T>(n, n, par, Default::default()))?;
-                let stack = MemStack::new(&mut scratch);
-                Ok(partial::lu_in_place(a, rows, row_inverse, par, stack, Default::default()).0.transposition_count)
+        pool::run(n * n * n / 8, |par| {
+            let mut inverses = memory::zeros(2 * n)?;
+            let (row_inverse, col_inverse) = inverses.split_at_mut(n);
+            match pivoting {
+                Pivoting::None => without_pivoting(a).map(|()| 0),
+                Pivoting::Partial | Pivoting::ScaledPartial => {
+                    let mut scratch = buffer(partial::lu_in_place_scratch::<usize, T>(n, n, par, Default::default()))?;
+                    let stack = MemStack::new(&mut scratch);
+                    Ok(partial::lu_in_place(a, rows, row_inverse, par, stack, Default::default()).0.transposition_count)
+                }
+                Pivoting::Complete => {
+                    let mut scratch = buffer(complete::lu_in_place_scratch::<usize, T>(n, n, par, Default::default()))?;
+                    let stack = MemStack::new(&mut scratch);
+                    let done = complete::lu_in_place(a, rows, row_inverse, cols, col_inverse, par, stack, Default::default());
+                    Ok(done.0.transposition_count)
+                }
             }
-            Pivoting::Complete => {
-                let mut scratch = buffer(complete::lu_in_place_scratch::<usize, T>(n, n, par, Default::default()))?;
-                let stack = MemStack::new(&mut scratch);
-                let done = complete::lu_in_place(a, rows, row_inverse, cols, col_inverse, par, stack, Default::default());
-                Ok(done.0.transposition_count)
-            }
-        }
+        })
     }
 }
 
@@ -297,6 +302,9 @@ fn without_pivoting<T: Field>(a: MatMut<'_, T>) -> Result<()> {
     without_pivoting(a11.rb_mut())?;
     substitute(a11.rb(), Triangle::UnitLower, Op::Plain, a12.rb_mut())?;
     substitute(a11.rb().transpose(), Triangle::Lower, Op::Plain, a21.rb_mut().transpose_mut())?;
-    faer::linalg::matmul::matmul(a22.rb_mut(), Accum::Add, a21.rb(), a12.rb(), -T::one(), par(half * half * half)?);
+    pool::run(half * half * half, |par| {
+        faer::linalg::matmul::matmul(a22.rb_mut(), Accum::Add, a21.rb(), a12.rb(), -T::one(), par);
+        Ok(())
+    })?;
     without_pivoting(a22)
 }

@@ -8,6 +8,7 @@ mod householder;
 mod kernels;
 mod ldlt;
 mod lu;
+mod pool;
 mod qr;
 mod svd;
 

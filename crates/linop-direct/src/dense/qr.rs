@@ -3,7 +3,7 @@
 use super::kernels::{Order, Triangle, copy_weighted, empty, substitute, tabulate, undo, weigh};
 use super::{givens, gram_schmidt, householder};
 use crate::bridge::{columns, view};
-use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, System, Trouble, direct_solver, is_pivot, times};
+use crate::checked::{Work, room, Checked, Factor, Factored, Op, Scale, Scaling, System, Trouble, direct_solver, is_pivot, times};
 use linop_core::{DMatrix, Error, Host, LinearOperator, Reason, Result, Scalar};
 
 /// How [`Qr`] orthogonalises. The loss of orthogonality ‖I − QᴴQ‖ is of order ε unless it is stated.
@@ -84,9 +84,9 @@ impl<T: Scalar> Qr<T> {
         self.row_scale()?;
         let (m, n) = self.checked.system.shape();
         let mut q = tabulate(m.max(n), m.min(n), |i, j| if i == j { T::one() } else { T::zero() })?;
-        match &mut self.checked.system.factor.tall {
+        match &self.checked.system.factor.tall {
             Some(Tall { q: Q::Basis(basis), .. }) => q.copy_from(&basis.q),
-            Some(tall) => tall.q.apply(Op::Plain, m.max(n), q.as_mut_slice())?,
+            Some(tall) => tall.q.apply(Op::Plain, m.max(n), q.as_mut_slice(), &mut Work::default())?,
             None => {}
         }
         Ok(q)
@@ -94,7 +94,7 @@ impl<T: Scalar> Qr<T> {
 
     /// The square upper triangular factor R. Fails where [`q`](Self::q) does.
     pub fn r(&self) -> Result<DMatrix<T>> {
-        let (row_scale, Factored { factor, scaling, .. }) = (self.row_scale()?, &self.checked.system);
+        let (row_scale, Factored { factor, scaling, .. }) = (self.row_scale()?, &*self.checked.system);
         let Some(Tall { r, order, .. }) = &factor.tall else { return Ok(empty()) };
         let scales = if factor.wide { &scaling.rows } else { &scaling.cols };
         tabulate(r.nrows(), r.ncols(), |i, j| times(r[(i, j)], 1.0 / row_scale, 1.0 / scales[order.old[j]]))
@@ -116,7 +116,7 @@ impl<T: Scalar> Qr<T> {
     /// What all rows of the factored matrix were multiplied by.
     fn row_scale(&self) -> Result<f64> {
         self.checked.usable()?;
-        let Factored { factor, scaling, .. } = &self.checked.system;
+        let Factored { factor, scaling, .. } = &*self.checked.system;
         let scales = if factor.wide { &scaling.cols } else { &scaling.rows };
         let least = scales.iter().copied().fold(f64::INFINITY, f64::min);
         if factor.weights.is_empty() && scales.iter().any(|&scale| scale != least) {
@@ -127,6 +127,7 @@ impl<T: Scalar> Qr<T> {
     }
 }
 
+#[derive(Clone)]
 enum Q<T: Scalar> {
     Reflections(householder::Reflections<T>),
     Rotations(givens::Rotations<T>),
@@ -135,22 +136,26 @@ enum Q<T: Scalar> {
 
 impl<T: Scalar> Q<T> {
     /// Multiplies each column in x, of length m, by Q or Qᴴ.
-    fn apply(&mut self, op: Op, m: usize, x: &mut [T]) -> Result<()> {
+    fn apply(&self, op: Op, m: usize, x: &mut [T], work: &mut Work<T>) -> Result<()> {
         match self {
-            Self::Reflections(q) => householder::reflect(q, op, x)?,
+            Self::Reflections(q) => householder::reflect(q, op, x, &mut work.kernels)?,
             Self::Rotations(q) => x.chunks_mut(m).for_each(|x| q.apply(op, x)),
-            Self::Basis(q) => x.chunks_mut(m).for_each(|x| q.apply(op, x)),
+            Self::Basis(basis) => {
+                let coefficients = room(&mut work.full, basis.q.ncols())?;
+                x.chunks_mut(m).for_each(|x| basis.apply(op, x, coefficients));
+            }
         }
         Ok(())
     }
 }
 
 /// The factors of a matrix that is not wide.
+#[derive(Clone)]
 struct Tall<T: Scalar> {
     rows: usize,
     q: Q<T>,
     r: DMatrix<T>,
-    order: Order<T>,
+    order: Order,
     rank: usize,
     /// If the rank is neither full nor zero, the factors of the adjoint of the first `rank` rows of R.
     completion: Option<Box<Self>>,
@@ -187,26 +192,31 @@ impl<T: Scalar> Tall<T> {
     }
 
     /// Applies the pseudo-inverse P R⁺Qᴴ, or its adjoint, to each column in x.
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
+    fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()> {
         let (m, n) = (self.rows, self.r.ncols());
         match op {
-            Op::Plain => self.q.apply(Op::Adjoint, m, x)?,
-            Op::Adjoint => x.chunks_mut(m).for_each(|x| self.order.apply(x)),
+            Op::Plain => self.q.apply(Op::Adjoint, m, x, work)?,
+            Op::Adjoint => {
+ let spare = room(&mut work.full, n)?;
+ x.chunks_mut(m).for_each(|x| self.order.apply(x, spare));
+}
         }
-        match &mut self.completion {
-            Some(completion) => x.chunks_mut(m).try_for_each(|x| completion.solve(op.adjoint(), &mut x[..n]))?,
+        match &self.completion {
+            Some(completion) => x.chunks_mut(m).try_for_each(|x| completion.solve(op.adjoint(), &mut x[..n], work))?,
             None if self.rank == 0 => x.fill(T::zero()),
             None => substitute(view(&self.r), Triangle::Upper, op, columns(x, m).subrows_mut(0, n))?,
         }
         if op == Op::Plain {
-            x.chunks_mut(m).for_each(|x| self.order.revert(x));
+            let spare = room(&mut work.full, n)?;
+            x.chunks_mut(m).for_each(|x| self.order.revert(x, spare));
             return Ok(());
         }
         x.chunks_mut(m).for_each(|x| x[self.rank..].fill(T::zero()));
-        self.q.apply(Op::Plain, m, x)
+        self.q.apply(Op::Plain, m, x, work)
     }
 }
 
+#[derive(Clone)]
 struct Orthogonal<T: Scalar> {
     method: QrMethod,
     fell_back: bool,
@@ -255,11 +265,11 @@ impl<T: Scalar> Factor<T> for Orthogonal<T> {
         self.orthogonalize(a, self.method)
     }
 
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
-        let Some(tall) = &mut self.tall else { return Ok(()) };
+    fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()> {
+        let Some(tall) = &self.tall else { return Ok(()) };
         let (before, after) = op.orient((&self.weights[..], &[][..]));
         x.chunks_mut(tall.rows).for_each(|x| weigh(x, before));
-        tall.solve(if self.wide { op.adjoint() } else { op }, x)?;
+        tall.solve(if self.wide { op.adjoint() } else { op }, x, work)?;
         x.chunks_mut(tall.rows).for_each(|x| weigh(x, after));
         Ok(())
     }

@@ -2,8 +2,9 @@
 
 use super::householder;
 use super::kernels::{empty, tabulate};
-use crate::bridge::{buffer, compiled, par, view, view_mut};
-use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, System, direct_solver, times};
+use super::pool;
+use crate::bridge::{buffer, compiled, view, view_mut};
+use crate::checked::{Work, room, Checked, Factor, Factored, Op, Scale, Scaling, System, direct_solver, times};
 use faer::dyn_stack::MemStack;
 use faer::linalg::svd::{ComputeSvdVectors::Thin, svd, svd_scratch};
 use linop_core::internal::{csr, kernels, memory};
@@ -42,7 +43,7 @@ impl<T: Scalar> Svd<T> {
     pub fn new(a: impl LinearOperator<Host<T>>) -> Result<Self> {
         let (m, n) = linop_core::internal::shape(&a);
         let (u, v) = (DMatrix::zeros(m, 0), DMatrix::zeros(n, 0));
-        let factor = Triplets { u, v, sigma: Vec::new(), rank: 0, coefficients: Vec::new() };
+        let factor = Triplets { u, v, sigma: Vec::new(), rank: 0 };
         Ok(Self { checked: Checked::factor(&a, factor)? })
     }
 
@@ -72,8 +73,8 @@ impl<T: Scalar> Svd<T> {
         // They complete the leading columns of V, which for a wide matrix does not hold them all.
         let mut basis = tabulate(n, n - rank, |i, j| if i == rank + j { T::one() } else { T::zero() })?;
         if 0 < *rank && *rank < n {
-            let (mut q, _) = householder::factor(tabulate(n, *rank, |i, j| v[(i, j)])?, None)?;
-            householder::reflect(&mut q, Op::Plain, basis.as_mut_slice())?;
+            let (q, _) = householder::factor(tabulate(n, *rank, |i, j| v[(i, j)])?, None)?;
+            householder::reflect(&q, Op::Plain, basis.as_mut_slice(), &mut None)?;
         }
         Ok(basis)
     }
@@ -83,12 +84,12 @@ impl<T: Scalar> Svd<T> {
     }
 }
 
+#[derive(Clone)]
 struct Triplets<T: Scalar> {
     u: DMatrix<T>,
     v: DMatrix<T>,
     sigma: Vec<f64>,
     rank: usize,
-    coefficients: Vec<T>,
 }
 
 impl<T: Scalar> Triplets<T> {
@@ -110,15 +111,16 @@ impl<T: Scalar> Factor<T> for Triplets<T> {
 
     fn factor(&mut self, a: &DMatrix<T>, _: &Scaling) -> Result<()> {
         (self.u, self.v) = (empty(), empty());
-        (self.u, self.coefficients, self.v) = decompose(a)?;
-        self.sigma = memory::collect(self.coefficients.iter().map(|sigma| sigma.re()))?;
+        let sigma;
+        (self.u, sigma, self.v) = decompose(a)?;
+        self.sigma = memory::collect(sigma.iter().map(|sigma| sigma.re()))?;
         self.rank = self.sigma.iter().take_while(|&&sigma| sigma > self.cutoff() * self.sigma[0]).count();
         Ok(())
     }
 
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
+    fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()> {
         let (u, v) = op.orient((&self.u, &self.v));
-        let (m, n, c) = (u.nrows(), v.nrows(), &mut self.coefficients[..self.rank]);
+        let (m, n, c) = (u.nrows(), v.nrows(), room(&mut work.full, self.rank)?);
         for x in x.chunks_mut(m.max(n)) {
             for ((c, u), sigma) in c.iter_mut().zip(u.as_slice().chunks(m)).zip(&self.sigma) {
                 *c = times(kernels::dot(u, &x[..m]), 1.0 / sigma, 1.0);
@@ -141,11 +143,13 @@ impl<T: Scalar> Factor<T> for Triplets<T> {
 compiled! {
     fn decompose<T>(a: &DMatrix<T>) -> Result<(DMatrix<T>, Vec<T>, DMatrix<T>)> {
         let (m, n) = a.shape();
-        let (k, par) = (m.min(n), par(m * n * m.min(n))?);
+        let k = m.min(n);
         let (mut u, mut sigma, mut v) = (csr::dense_zeros(m, k)?, memory::zeros(k)?, csr::dense_zeros(n, k)?);
-        let mut scratch = buffer(svd_scratch::<T>(m, n, Thin, Thin, par, Default::default()))?;
-        let (diagonal, stack) = (faer::ColMut::from_slice_mut(&mut sigma).as_diagonal_mut(), MemStack::new(&mut scratch));
-        let outcome = svd(view(a), diagonal, Some(view_mut(&mut u)), Some(view_mut(&mut v)), par, stack, Default::default());
+        let outcome = pool::run(m * n * k, |par| {
+            let mut scratch = buffer(svd_scratch::<T>(m, n, Thin, Thin, par, Default::default()))?;
+            let (diagonal, stack) = (faer::ColMut::from_slice_mut(&mut sigma).as_diagonal_mut(), MemStack::new(&mut scratch));
+            Ok(svd(view(a), diagonal, Some(view_mut(&mut u)), Some(view_mut(&mut v)), par, stack, Default::default()))
+        })?;
         if outcome.is_err() || [u.as_slice(), &sigma, v.as_slice()].iter().any(|x| kernels::first_not_finite(x).is_some()) {
             return Err(Error::new(Reason::IterationLimit, "the singular values did not converge").with_advice("use pivoted QR"));
         }

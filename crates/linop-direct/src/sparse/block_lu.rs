@@ -3,7 +3,7 @@
 use super::budget::Budget;
 use super::inspect::{Inspect, Pivots, Triangle, Visitor, Wide, collect};
 use super::kind::{Pivoting, overflow};
-use super::lanes::{PANEL, minus, rows_of};
+use super::lanes::{PANEL, minus};
 use super::left_looking::LeftLooking;
 use super::multifrontal;
 use super::numeric::Substitute;
@@ -19,12 +19,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub(super) struct BlockLu<T> {
-    blocks: Blocks<T>,
-    /// The right-hand sides, in the order of the block triangular form.
-    z: Vec<T>,
-}
-
-struct Blocks<T> {
     plan: Arc<BlockPlan>,
     /// The values of the plan's couplings.
     couplings: Vec<T>,
@@ -69,7 +63,7 @@ impl<T: Field> BlockLu<T> {
             });
         }
         let couplings = memory::collect(plan.couplings.sources.iter().map(|&source| a.values()[source]))?;
-        Ok(Self { blocks: Blocks { plan: plan.clone(), couplings, stages }, z: memory::zeros(plan.dim())? })
+        Ok(Self { plan: plan.clone(), couplings, stages })
     }
 }
 
@@ -136,11 +130,11 @@ fn spread<T: Field, const W: usize>(plan: &BlockPlan, values: &[T], row: usize, 
     }
 }
 
-impl<T: Field> Blocks<T> {
+impl<T: Field> BlockLu<T> {
     /// Solves block by block, from the first.
-    fn solve<const W: usize>(&mut self, x: &mut [[T; W]], z: &mut [[T; W]]) -> Result<()> {
+    fn solve_plain<const W: usize>(&self, x: &mut [[T; W]], z: &mut [[T; W]], scratch: &mut [T]) -> Result<()> {
         let (plan, values) = (&*self.plan, &self.couplings[..]);
-        for (stage, factors) in plan.stages.iter().zip(&mut self.stages) {
+        for (stage, factors) in plan.stages.iter().zip(&self.stages) {
             let start = stage.places.start;
             match factors {
                 StageFactors::LeftLooking(lu) => simd(
@@ -156,7 +150,7 @@ impl<T: Field> Blocks<T> {
                 ),
                 StageFactors::Multifrontal(fronts) => {
                     stage.places.clone().for_each(|row| z[row] = remainder(plan, values, row, x, z));
-                    fronts.solve(Op::Plain, z[stage.places.clone()].as_flattened_mut(), W)?;
+                    fronts.solve(Op::Plain, z[stage.places.clone()].as_flattened_mut(), W, scratch)?;
                 }
             }
         }
@@ -165,10 +159,10 @@ impl<T: Field> Blocks<T> {
     }
 
     /// Solves with the adjoint, from the last block.
-    fn solve_adjoint<const W: usize>(&mut self, x: &mut [[T; W]], z: &mut [[T; W]]) -> Result<()> {
+    fn solve_adjoint<const W: usize>(&self, x: &mut [[T; W]], z: &mut [[T; W]], scratch: &mut [T]) -> Result<()> {
         let (plan, values) = (&*self.plan, &self.couplings[..]);
         z.iter_mut().zip(plan.columns.order()).for_each(|(z, j)| *z = x[j]);
-        for (stage, factors) in plan.stages.iter().zip(&mut self.stages).rev() {
+        for (stage, factors) in plan.stages.iter().zip(&self.stages).rev() {
             let start = stage.places.start;
             match factors {
                 StageFactors::LeftLooking(lu) => {
@@ -182,7 +176,7 @@ impl<T: Field> Blocks<T> {
                     }
                 }
                 StageFactors::Multifrontal(fronts) => {
-                    fronts.solve(Op::Adjoint, z[stage.places.clone()].as_flattened_mut(), W)?;
+                    fronts.solve(Op::Adjoint, z[stage.places.clone()].as_flattened_mut(), W, scratch)?;
                     for row in stage.places.clone() {
                         x[plan.rows[row] as usize] = z[row];
                         spread(plan, values, row, z[row], z);
@@ -192,37 +186,42 @@ impl<T: Field> Blocks<T> {
         }
         Ok(())
     }
-}
 
-impl<T: Field> BlockLu<T> {
-    fn solve_lanes<const W: usize>(&mut self, op: Op, x: &mut [[T; W]]) -> Result<()> {
-        let z = rows_of(&mut self.z, x.len())?;
+    fn solve_lanes<const W: usize>(&self, op: Op, x: &mut [T], scratch: &mut [T]) -> Result<()> {
+        // z holds the right-hand sides in the order of the block triangular form.
+        let (z, scratch) = scratch.split_at_mut(x.len());
+        let (x, z) = (x.as_chunks_mut::<W>().0, z.as_chunks_mut().0);
         match op {
-            Op::Plain => self.blocks.solve(x, z),
-            Op::Adjoint => self.blocks.solve_adjoint(x, z),
+            Op::Plain => self.solve_plain(x, z, scratch),
+            Op::Adjoint => self.solve_adjoint(x, z, scratch),
         }
     }
 }
 
 impl<T: Field> Substitute<T> for BlockLu<T> {
-    fn solve(&mut self, op: Op, x: &mut [T], width: usize) -> Result<()> {
-        if width == 1 {
-            self.solve_lanes::<1>(op, x.as_chunks_mut().0)
-        } else {
-            self.solve_lanes::<PANEL>(op, x.as_chunks_mut().0)
-        }
+    fn solve(&self, op: Op, x: &mut [T], width: usize, scratch: &mut [T]) -> Result<()> {
+        if width == 1 { self.solve_lanes::<1>(op, x, scratch) } else { self.solve_lanes::<PANEL>(op, x, scratch) }
+    }
+
+    fn scratch_rows(&self) -> usize {
+        let of_stages = self.stages.iter().map(|stage| match stage {
+            StageFactors::LeftLooking(_) => 0,
+            StageFactors::Multifrontal(fronts) => fronts.scratch_rows(),
+        });
+        self.plan.dim() + of_stages.max().unwrap_or(0)
     }
 
     fn growth(&self) -> f64 {
-        let growths = self.blocks.stages.iter().map(|stage| match stage {
+        let growths = self.stages.iter().map(|stage| match stage {
             StageFactors::LeftLooking(lu) => lu.growth,
             StageFactors::Multifrontal(fronts) => fronts.growth(),
         });
         growths.fold(0.0, f64::max)
     }
 
-    fn into_reusable(self: Box<Self>) -> Vec<LeftLooking<T>> {
-        let stages = self.blocks.stages.into_iter().filter_map(|stage| match stage {
+    fn into_reusable(self: Arc<Self>) -> Vec<LeftLooking<T>> {
+        let Some(own) = Arc::into_inner(self) else { return Vec::new() };
+        let stages = own.stages.into_iter().filter_map(|stage| match stage {
             StageFactors::LeftLooking(lu) => Some(*lu),
             StageFactors::Multifrontal(_) => None,
         });
@@ -230,7 +229,7 @@ impl<T: Field> Substitute<T> for BlockLu<T> {
     }
 }
 
-impl<T: Field> Blocks<T> {
+impl<T: Field> BlockLu<T> {
     /// Where each stage begins, and its factors.
     fn parts(&self) -> impl Iterator<Item = (usize, &dyn Inspect)> {
         self.plan.stages.iter().zip(&self.stages).map(|(stage, factors)| match factors {
@@ -240,7 +239,7 @@ impl<T: Field> Blocks<T> {
     }
 
     /// The pivots, by their places in the block triangular form.
-    fn pivots(&self) -> Result<Pivots> {
+    fn pivots_by_place(&self) -> Result<Pivots> {
         let mut all = Pivots::with_capacity(self.plan.dim())?;
         for (start, factors) in self.parts() {
             let Pivots { rows, columns, diagonal, .. } = factors.pivots()?;
@@ -254,15 +253,15 @@ impl<T: Field> Blocks<T> {
 
 impl<T: Field> Inspect for BlockLu<T> {
     fn pivots(&self) -> Result<Pivots> {
-        let (mut pivots, plan) = (self.blocks.pivots()?, &self.blocks.plan);
+        let (mut pivots, plan) = (self.pivots_by_place()?, &self.plan);
         pivots.rows.iter_mut().for_each(|i| *i = plan.rows[*i as usize]);
         pivots.columns.iter_mut().for_each(|j| *j = plan.columns.narrow_order()[*j as usize]);
         Ok(pivots)
     }
 
     fn visit(&self, triangle: Triangle, visitor: Visitor<'_>) -> Result<()> {
-        let Blocks { plan, couplings: values, .. } = &self.blocks;
-        for (start, factors) in self.blocks.parts() {
+        let Self { plan, couplings: values, .. } = self;
+        for (start, factors) in self.parts() {
             factors.visit(triangle, &mut |i, j, value| visitor(start + i, start + j, value))?;
         }
         if triangle == Triangle::Upper || values.is_empty() {
@@ -270,7 +269,7 @@ impl<T: Field> Inspect for BlockLu<T> {
         }
         let upper = collect(plan.dim(), &|visitor| self.visit(Triangle::Upper, visitor))?;
         let values = memory::collect(values.iter().map(|&value| value.cast()))?;
-        divide_couplings(plan, &values, &self.blocks.pivots()?, &upper, visitor)
+        divide_couplings(plan, &values, &self.pivots_by_place()?, &upper, visitor)
     }
 }
 

@@ -6,29 +6,29 @@ use super::budget::Budget;
 use super::decomposition::Decomposition;
 use super::inspect::Inspect;
 use super::kind::{Kind, Pivoting};
-use super::lanes::PANEL;
+use super::lanes::{FEWEST_IN_PANEL, PANEL, to_columns, to_rows};
 use super::left_looking::LeftLooking;
 use super::multifrontal;
 use super::numeric::Substitute;
 use super::symbolic::{Ordering, Structure};
 use super::weights::{Weights, weigh};
 use crate::bridge::compiled;
-use crate::checked::{Factor, Op, Scale, Scaling, Symmetry, Trouble};
+use crate::checked::{Work, room, Factor, Op, Scale, Scaling, Symmetry, Trouble, times};
 use linop_core::internal::memory;
 use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
+use std::sync::Arc;
 
 /// Factors of an equilibrated matrix that have grown beyond this are no proof that it is singular.
 const SUSPECT_GROWTH: f64 = 1e4;
-/// Fewer right-hand sides than this are solved one by one, since a panel computes in its empty lanes too.
-const FEWEST_IN_PANEL: usize = 4;
 
-/// The factors, with room for right-hand sides in the form that they take.
+#[derive(Clone)]
 enum Numeric<T: Scalar> {
     None,
-    Full(Box<dyn Substitute<T>>, Vec<T>),
-    Single(Box<dyn Substitute<T::Single>>, Vec<T::Single>),
+    Full(Arc<dyn Substitute<T>>),
+    Single(Arc<dyn Substitute<T::Single>>),
 }
 
+#[derive(Clone)]
 pub(super) struct SparseFactor<T: Scalar> {
     pub analysis: Analysis,
     numeric: Numeric<T>,
@@ -62,46 +62,13 @@ compiled! {
     }
 }
 
-/// Solves for up to `width` columns of length `len`, by way of a copy in `room` that has the factors' scalar type and
-/// is stored by rows.
-fn solve_by_rows<T: Scalar, U: Scalar>(
-    factors: &mut dyn Substitute<U>,
-    op: Op,
-    x: &mut [T],
-    (len, width): (usize, usize),
-    room: &mut Vec<U>,
-) -> Result<()> {
-    /// The rows that are transposed together, so that they stay in the cache.
-    const TILE: usize = 128;
-
-    if room.len() < len * width {
-        *room = memory::zeros(len * width)?;
-    }
-    let rows = &mut room[..len * width];
-    if x.len() < rows.len() {
-        rows.fill(U::zero());
-    }
-    for (start, tile) in (0..len).step_by(TILE).zip(rows.chunks_mut(TILE * width)) {
-        for (lane, column) in x.chunks(len).enumerate() {
-            tile.chunks_mut(width).zip(&column[start..]).for_each(|(row, &x)| row[lane] = x.cast());
-        }
-    }
-    factors.solve(op, rows, width)?;
-    for (start, tile) in (0..len).step_by(TILE).zip(rows.chunks(TILE * width)) {
-        for (lane, column) in x.chunks_mut(len).enumerate() {
-            tile.chunks(width).zip(&mut column[start..]).for_each(|(row, x)| *x = row[lane].cast());
-        }
-    }
-    Ok(())
-}
-
 impl<T: Scalar> Numeric<T> {
     /// What can be reused of factors in full precision, and of those in single precision.
     fn into_reusable(self) -> (Vec<LeftLooking<T>>, Vec<LeftLooking<T::Single>>) {
         match self {
             Self::None => (Vec::new(), Vec::new()),
-            Self::Full(factors, _) => (factors.into_reusable(), Vec::new()),
-            Self::Single(factors, _) => (Vec::new(), factors.into_reusable()),
+            Self::Full(factors) => (factors.into_reusable(), Vec::new()),
+            Self::Single(factors) => (Vec::new(), factors.into_reusable()),
         }
     }
 }
@@ -119,13 +86,37 @@ impl<T: Scalar> SparseFactor<T> {
         }
         let factors: Option<&dyn Inspect> = match &self.numeric {
             Numeric::None => None,
-            Numeric::Full(factors, _) => Some(&**factors),
-            Numeric::Single(factors, _) => Some(&**factors),
+            Numeric::Full(factors) => Some(&**factors),
+            Numeric::Single(factors) => Some(&**factors),
         };
         let (mut rows, mut columns) = (memory::copy_of(&scaling.rows)?, memory::copy_of(&scaling.cols)?);
         weigh(&mut rows, self.weights.sides().0);
         weigh(&mut columns, self.weights.sides().1);
         Decomposition::new(self.analysis.plan.kind, scaling.symmetry, factors, &rows, &columns)
+    }
+
+    /// Solves for `width` right-hand sides that are stored by rows.
+    fn solve_rows(&self, op: Op, x: &mut [T], width: usize, work: &mut Work<T>) -> Result<()> {
+        let (before, after) = op.orient(self.weights.sides());
+        let weigh_rows = |x: &mut [T], weights: &[(usize, f64)]| {
+            for &(i, weight) in weights {
+                x[i * width..][..width].iter_mut().for_each(|x| *x = times(*x, weight, 1.0));
+            }
+        };
+        weigh_rows(x, before);
+        match &self.numeric {
+            Numeric::None => x.fill(T::lift(f64::NAN)),
+            Numeric::Full(factors) => factors.solve(op, x, width, room(&mut work.full, factors.scratch_rows() * width)?)?,
+            Numeric::Single(factors) => {
+                let room = room(&mut work.single, x.len() + factors.scratch_rows() * width)?;
+                let (narrow, scratch) = room.split_at_mut(x.len());
+                narrow.iter_mut().zip(&*x).for_each(|(narrow, x)| *narrow = x.cast());
+                factors.solve(op, narrow, width, scratch)?;
+                x.iter_mut().zip(narrow).for_each(|(x, narrow)| *x = narrow.cast());
+            }
+        }
+        weigh_rows(x, after);
+        Ok(())
     }
 
     fn make(&mut self, attempt: Attempt, a: &CsrMatrix<T>, symmetry: Symmetry) -> Result<()> {
@@ -146,11 +137,11 @@ impl<T: Scalar> SparseFactor<T> {
         let pivoting = if attempt == Attempt::Strict { Pivoting::Strict } else { Pivoting::Relaxed };
         self.numeric = if attempt == Attempt::Single {
             let factors = factorize(&analysis, &self.weights.apply(a)?, symmetry, pivoting, single)?;
-            Numeric::Single(factors, memory::zeros(a.nrows().max(a.ncols()))?)
+            Numeric::Single(factors.into())
         } else if self.weights.is_identity() {
-            Numeric::Full(factorize(&analysis, a, symmetry, pivoting, full)?, Vec::new())
+            Numeric::Full(factorize(&analysis, a, symmetry, pivoting, full)?.into())
         } else {
-            Numeric::Full(factorize(&analysis, &self.weights.apply(a)?, symmetry, pivoting, full)?, Vec::new())
+            Numeric::Full(factorize(&analysis, &self.weights.apply(a)?, symmetry, pivoting, full)?.into())
         };
         Ok(())
     }
@@ -187,29 +178,31 @@ impl<T: Scalar> Factor<T> for SparseFactor<T> {
         )
     }
 
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
+    fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()> {
         let (rows, cols) = self.analysis.plan.shape;
-        let (before, after) = op.orient(self.weights.sides());
         let len = rows.max(cols);
         for group in x.chunks_mut(len.saturating_mul(PANEL)) {
-            group.chunks_mut(len).for_each(|x| weigh(x, before));
-            let width = if group.len() / len >= FEWEST_IN_PANEL { PANEL } else { 1 };
-            for x in group.chunks_mut(len.saturating_mul(width)) {
-                match &mut self.numeric {
-                    Numeric::None => x.fill(T::lift(f64::NAN)),
-                    Numeric::Full(factors, _) if width == 1 => factors.solve(op, x, 1)?,
-                    Numeric::Full(factors, room) => solve_by_rows(&mut **factors, op, x, (len, width), room)?,
-                    Numeric::Single(factors, room) => solve_by_rows(&mut **factors, op, x, (len, width), room)?,
-                }
+            if group.len() / len < FEWEST_IN_PANEL {
+                group.chunks_mut(len).try_for_each(|x| self.solve_rows(op, x, 1, work))?;
+                continue;
             }
-            group.chunks_mut(len).for_each(|x| weigh(x, after));
+            let mut transposed = std::mem::take(&mut work.transposed);
+            let panel = room(&mut transposed, len.saturating_mul(PANEL))?;
+            to_rows(group, panel.as_chunks_mut().0);
+            self.solve_rows(op, panel, PANEL, work)?;
+            to_columns(panel.as_chunks().0, group);
+            work.transposed = transposed;
         }
         Ok(())
     }
 
+    fn solve_panel(&self, x: &mut [[T; PANEL]], work: &mut Work<T>) -> Result<()> {
+        self.solve_rows(Op::Plain, x.as_flattened_mut(), PANEL, work)
+    }
+
     fn fall_back(&mut self, trouble: Trouble, a: &CsrMatrix<T>, scaling: &Scaling) -> Option<Result<&'static str>> {
         let pivoted = matches!(self.analysis.plan.kind, Kind::Ldlt | Kind::Lu);
-        let grown = matches!(&self.numeric, Numeric::Full(factors, _) if factors.growth() > SUSPECT_GROWTH);
+        let grown = matches!(&self.numeric, Numeric::Full(factors) if factors.growth() > SUSPECT_GROWTH);
         let unstable = match trouble {
             Trouble::Failed(Reason::OutOfMemory) => return None,
             Trouble::Failed(reason) => pivoted && reason == Reason::NotFinite,

@@ -22,7 +22,7 @@ mod free_memory;
 
 mod budget;
 mod inspect;
-mod lanes;
+pub(crate) mod lanes;
 mod strips;
 mod weights;
 

@@ -27,7 +27,7 @@ pub(super) fn long_rows(pattern: &SparsityPattern) -> Result<Vec<u32>> {
 type Weight = (usize, f64);
 
 /// A diagonal matrix W, by its entries other than 1. What is factored is W A, or W A W if it must stay symmetric.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Weights {
     entries: Vec<Weight>,
     is_symmetric: bool,

@@ -97,6 +97,7 @@ impl Axis {
 }
 
 /// A real transform onto the eigenvectors of an axis.
+#[derive(Clone)]
 pub(super) enum Transform {
     Sine(Arc<dyn Dst1<f64>>),
     Cosine(Arc<dyn TransformType2And3<f64>>),

@@ -2,7 +2,7 @@
 
 use super::axis::{Axis, Transform};
 use crate::batch::Layout;
-use crate::checked::{Checked, Op, Scaling, System, Trouble, direct_solver, size, times};
+use crate::checked::{Work, room, Checked, Op, Scaling, System, Trouble, direct_solver, size, times};
 use linop_core::internal::parallel::{self, Shared, Split, share_start};
 use linop_core::internal::{memory, power_of_two};
 use linop_core::{Complex, Error, Host, LinearOperator, Preconditioner, Reason, Report, Result, Scalar};
@@ -45,7 +45,7 @@ impl<T: Scalar> FastPoisson<T> {
 
     /// A solver for −Δu + `shift` u = f.
     pub fn with_shift(axes: &[Axis], shift: T) -> Result<Self> {
-        Ok(Self { checked: Checked::new(Grid::new(axes, shift)?)? })
+        Ok(Self { checked: Checked::new(Grid::new(axes, shift)?) })
     }
 }
 
@@ -72,6 +72,7 @@ const LINES: usize = 8;
 /// The numbers that make it worth waking another thread.
 const PER_THREAD: usize = 1 << 14;
 
+#[derive(Clone)]
 struct Direction {
     axis: Axis,
     /// 1 / h², equilibrated.
@@ -84,6 +85,7 @@ struct Direction {
 }
 
 /// The operator, scaled as a whole so that its entries are near 1.
+#[derive(Clone)]
 struct Grid<T> {
     directions: Vec<Direction>,
     shift: T,
@@ -92,7 +94,6 @@ struct Grid<T> {
     singular: bool,
     scaling: Scaling,
     norm: f64,
-    scratch: Vec<f64>,
 }
 
 impl<T: Scalar> Grid<T> {
@@ -118,7 +119,6 @@ impl<T: Scalar> Grid<T> {
                 ..Scaling::default()
             },
             norm: 1.0,
-            scratch: Vec::new(),
         };
         if n == 0 {
             return Ok(grid);
@@ -181,17 +181,13 @@ impl<T: Scalar> Grid<T> {
     }
 
     /// Transforms x along every axis.
-    fn transform(&mut self, back: bool, x: &mut [T]) -> Result<()> {
+    fn transform(&self, back: bool, x: &mut [T], scratch: &mut Vec<f64>) -> Result<()> {
         let x: &mut [T::Real] = bytemuck::cast_slice_mut(x);
         let (most_threads, x) = (parallel::threads().min(x.len().div_ceil(PER_THREAD)), Shared::new(x));
         for Direction { transform, lines, .. } in &self.directions {
             let (n, width, groups) = (lines.unknowns(), LINES.min(lines.systems()), lines.systems().div_ceil(LINES));
             let (threads, share) = (most_threads.min(groups), width * n + transform.scratch_len());
-            let needed = threads.saturating_mul(share);
-            if self.scratch.len() < needed {
-                self.scratch = memory::zeros(needed)?;
-            }
-            let scratch = Shared::new(&mut self.scratch);
+            let scratch = Shared::new(room(scratch, threads.saturating_mul(share))?);
             parallel::team(threads, &|member| {
                 // SAFETY: each member has its own share.
                 let (block, scratch) =
@@ -240,10 +236,10 @@ impl<T: Scalar> System<T> for Grid<T> {
         2 * self.directions.len() + 1
     }
 
-    fn subtract(&self, x: &[T], r: &mut [T], bound: &mut [f64]) {
+    fn subtract(&self, op: Op, x: &[T], r: &mut [T], bound: &mut [f64]) {
         crate::checked::for_each_pair(Split::new(x.len(), 64), r, bound, |at, r, bound| {
             for ((i, r), bound) in at.zip(r).zip(bound) {
-                self.row(Op::Plain, i, |j, a| (*r, *bound) = (*r - a * x[j], *bound + size(a) * size(x[j])));
+                self.row(op, i, |j, a| (*r, *bound) = (*r - a * x[j], *bound + size(a) * size(x[j])));
             }
         });
     }
@@ -255,11 +251,11 @@ impl<T: Scalar> System<T> for Grid<T> {
         Ok(())
     }
 
-    fn solve(&mut self, op: Op, x: &mut [T]) -> Result<()> {
+    fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()> {
         for x in x.chunks_mut(self.inverses.len().max(1)) {
-            self.transform(false, x)?;
+            self.transform(false, x, &mut work.reals)?;
             x.iter_mut().zip(&self.inverses).for_each(|(x, &d)| *x *= if op == Op::Plain { d } else { d.conjugate() });
-            self.transform(true, x)?;
+            self.transform(true, x, &mut work.reals)?;
         }
         Ok(())
     }

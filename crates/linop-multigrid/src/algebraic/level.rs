@@ -8,13 +8,15 @@ use crate::cycle::{Iterate, Level};
 use linop_core::internal::{csr, kernels};
 use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Result, Scalar};
 use linop_sparse::Packed;
+use std::sync::Arc;
 
+#[derive(Clone)]
 pub(super) struct HostLevel<U: Scalar> {
     smoother: Box<dyn Smoother<U>>,
     p: Packed<U>,
     r: Packed<U>,
     method: Method,
-    gradient: Option<CsrMatrix<U>>,
+    gradient: Option<Arc<CsrMatrix<U>>>,
 }
 
 impl<U: Scalar> HostLevel<U> {
@@ -30,7 +32,7 @@ impl<U: Scalar> HostLevel<U> {
             p: Packed::converted(&stage.p, 1.0)?,
             r: Packed::converted(&stage.r, 1.0)?,
             method: stage.method,
-            gradient: stage.gradient.map(|gradient| csr::map(&gradient, Scalar::cast)).transpose()?,
+            gradient: stage.gradient.map(|gradient| csr::map(&gradient, Scalar::cast).map(Arc::new)).transpose()?,
         })
     }
 
@@ -39,6 +41,19 @@ impl<U: Scalar> HostLevel<U> {
         let unpack = |packed: &Packed<U>| csr::map(&*packed.to_entries()?.into_csr()?, Scalar::cast);
         let gradient = self.gradient.as_ref().map(|gradient| csr::map(gradient, Scalar::cast)).transpose()?;
         Ok(Transfers { p: unpack(&self.p)?, r: Some(unpack(&self.r)?), method: self.method, gradient })
+    }
+
+    /// Those for the adjoint matrix, which change places.
+    pub(super) fn adjoint_transfers<T: Scalar>(&self) -> Result<Transfers<T>> {
+        let own = self.transfers::<T>()?;
+        let p = own.r.as_ref().map(csr::adjoint).transpose()?;
+        Ok(Transfers { r: Some(csr::adjoint(&own.p)?), p: p.unwrap_or(own.p), ..own })
+    }
+
+    /// The same level for interleaved columns, if its smoother can take them.
+    pub(super) fn interleaved(&self) -> Result<Option<Self>> {
+        let Some(smoother) = self.smoother.interleaved()? else { return Ok(None) };
+        Ok(Some(Self { smoother, p: self.p.interleaved(), r: self.r.interleaved(), method: self.method, gradient: None }))
     }
 }
 

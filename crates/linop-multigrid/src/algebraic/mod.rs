@@ -19,11 +19,13 @@ use crate::Summary;
 use crate::cycle::Levels;
 use crate::precision::{self, Bridge, Inverse, Store};
 use level::HostLevel;
-use linop_core::internal::{check_product, new_entries, power_of_two};
+use linop_core::internal::{check_product, csr, new_entries, power_of_two};
 use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Preconditioner, Result, Scalar};
 use linop_sparse::internal::Nodes;
 use recipe::Relaxation;
 use std::borrow::Cow;
+use std::sync::Arc;
+use linop_core::internal::lanes::LANES;
 
 /// One cycle of algebraic multigrid, as a preconditioner.
 ///
@@ -46,17 +48,21 @@ use std::borrow::Cow;
 /// # Cost
 /// A cycle takes two to four products with each level's matrix, and [`summary`](Self::summary) gives their sizes.
 /// Memory is linear in the entries of A. [`update`](Preconditioner::update) keeps the interpolations and recomputes
-/// the coarse matrices; after a large change, a new `Amg` converges faster.
+/// the coarse matrices; after a large change, a new `Amg` converges faster. A clone shares the matrices, and has its
+/// own vectors, so each thread can have one.
 ///
 /// # Errors
 /// [`ZeroPivot`](linop_core::Reason::ZeroPivot), with the row, when a row has entries but none on the diagonal.
+#[derive(Clone)]
 pub struct Amg<T: Scalar = f64> {
     store: Store<T, HostLevel<T>, HostLevel<T::Single>>,
     options: AmgOptions,
     summary: Summary,
     is_hermitian: bool,
     /// Those of the finest level, if the levels go by nodes.
-    nodes: Option<Nodes>,
+    nodes: Option<Arc<Nodes>>,
+    /// The cycle for the adjoint of a matrix that is not Hermitian, once a solve has needed it.
+    adjoint: Option<Box<Self>>,
 }
 
 type HostLevels<T, U> = precision::HostLevels<T, U, HostLevel<U>>;
@@ -103,12 +109,56 @@ impl<T: Scalar> Amg<T> {
             },
             None => Store::Full(levels(hierarchy, &relaxations, 1.0, &options)?),
         };
-        Ok(Self { store, options, summary, is_hermitian, nodes })
+        Ok(Self { store, options, summary, is_hermitian, nodes: nodes.map(Arc::new), adjoint: None })
+    }
+
+    /// The cycle for Aᴴ. It keeps the coarsening, and only makes its matrices and smoothers.
+    fn for_adjoint_of(&self, a: &dyn LinearOperator<Host<T>>) -> Result<Self> {
+        let a = Cow::Owned(csr::adjoint(&*new_entries((self.len(), self.len()), a)?.into_csr()?)?);
+        let transfers = |k: usize| match &self.store {
+            Store::Full(own) => own.levels[k].adjoint_transfers(),
+            Store::Single { levels: own, .. } => own.levels[k].adjoint_transfers(),
+        };
+        let stages = match &self.store {
+            Store::Full(own) => own.levels.len(),
+            Store::Single { levels: own, .. } => own.levels.len(),
+        };
+        Self::pack(Hierarchy::with_transfers(a, self.nodes.as_deref(), stages, transfers)?, self.options.clone())
+    }
+
+    fn interleaved(&self) -> Result<Option<Interleaved<T>>> {
+        let store = match &self.store {
+            Store::Full(levels) => interleaved::<T, T>(levels)?.map(Store::Full),
+            Store::Single { levels, factor, .. } => {
+                let bridge = Bridge::new(LANES * self.len())?;
+                interleaved::<T, _>(levels)?.map(|levels| Store::Single { levels, factor: *factor, bridge })
+            }
+        };
+        Ok(store.map(Interleaved))
     }
 
     fn len(&self) -> usize {
         self.summary.levels()[0].0
     }
+}
+
+/// The cycle on interleaved columns.
+struct Interleaved<T: Scalar>(Store<T, HostLevel<T>, HostLevel<T::Single>>);
+
+impl<T: Scalar> Preconditioner<Host<T>> for Interleaved<T> {
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        self.0.apply(r, z)
+    }
+
+    fn apply_dot(&mut self, _: &Host<T>, r: &[T], z: &mut [T]) -> Result<T> {
+        self.0.apply_dot(r, z)
+    }
+}
+
+/// These levels for interleaved columns, if every smoother can take them.
+fn interleaved<T: Scalar, U: Scalar>(own: &HostLevels<T, U>) -> Result<Option<HostLevels<T, U>>> {
+    let levels: Option<Vec<_>> = own.levels.iter().map(HostLevel::interleaved).collect::<Result<_>>()?;
+    levels.map(|levels| own.on(levels, own.coarsest.interleaved()?)).transpose()
 }
 
 /// The levels of `factor` times the matrices, in the precision of `U`.
@@ -160,9 +210,26 @@ impl<T: Scalar> Preconditioner<Host<T>> for Amg<T> {
         (self.is_hermitian && self.options.cycle != crate::Cycle::F).then(|| self.apply(r, z))
     }
 
+    fn apply_for_adjoint_of(&mut self, a: &dyn LinearOperator<Host<T>>, r: &[T], z: &mut [T]) -> Option<Result<()>> {
+        if self.is_hermitian {
+            return Some(self.apply(r, z));
+        }
+        if self.adjoint.is_none() {
+            match self.for_adjoint_of(a) {
+                Ok(adjoint) => self.adjoint = Some(Box::new(adjoint)),
+                Err(error) => return (error.reason() != linop_core::Reason::Unsupported).then_some(Err(error)),
+            }
+        }
+        self.adjoint.as_mut().map(|adjoint| adjoint.apply(r, z))
+    }
+
+    fn on_interleaved_columns(&self) -> Option<Result<Box<dyn Preconditioner<Host<T>> + '_>>> {
+        self.interleaved().transpose().map(|cycle| Ok(Box::new(cycle?) as _))
+    }
+
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
         let a = new_entries((self.len(), self.len()), a)?.into_csr()?;
-        let nodes = self.nodes.as_ref();
+        let nodes = self.nodes.as_deref();
         let hierarchy = match &self.store {
             _ if a.nnz() != self.summary.levels()[0].1 => Hierarchy::new(a, &self.options),
             Store::Full(old) => Hierarchy::with_transfers(a, nodes, old.levels.len(), |k| old.levels[k].transfers()),

@@ -1,6 +1,8 @@
 //! Compressed rows of small dense blocks.
 
+use super::interleaved::add_product;
 use super::{Storage, convert};
+use linop_core::internal::lanes::LANES;
 use linop_core::internal::parallel::{Shared, Split};
 use linop_core::internal::{csr, kernels, memory};
 use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
@@ -133,6 +135,26 @@ impl<T: Scalar> Blocks<T> {
             },
         )
     }
+
+    fn multiply_lanes_sized<const B: usize>(&self, first: usize, x: &[[T; LANES]], y: &mut [[T; LANES]]) {
+        let (x, blocks) = (x.as_chunks::<B>().0, self.values.as_chunks::<B>().0.as_chunks::<B>().0);
+        kernels::simd_fma(
+            #[inline(always)]
+            |fma| {
+                for (y, ends) in y.as_chunks_mut::<B>().0.iter_mut().zip(self.offsets[first / B..].windows(2)) {
+                    let mut sums = [[T::zero(); LANES]; B];
+                    for (&j, block) in self.columns[ends[0]..ends[1]].iter().zip(&blocks[ends[0]..ends[1]]) {
+                        for (column, x) in block.iter().zip(&x[j as usize]) {
+                            for row in 0..B {
+                                sums[row] = add_product(fma, column[row], x, sums[row]);
+                            }
+                        }
+                    }
+                    *y = sums;
+                }
+            },
+        )
+    }
 }
 
 impl<T: Scalar> Storage<T> for Blocks<T> {
@@ -151,6 +173,16 @@ impl<T: Scalar> Storage<T> for Blocks<T> {
             4 => self.multiply_sized::<4>(at.start, x, y),
             5 => self.multiply_sized::<5>(at.start, x, y),
             _ => self.multiply_sized::<6>(at.start, x, y),
+        }
+    }
+
+    fn multiply_lanes(&self, at: Range<usize>, x: &[[T; LANES]], y: &mut [[T; LANES]]) {
+        match self.size {
+            2 => self.multiply_lanes_sized::<2>(at.start, x, y),
+            3 => self.multiply_lanes_sized::<3>(at.start, x, y),
+            4 => self.multiply_lanes_sized::<4>(at.start, x, y),
+            5 => self.multiply_lanes_sized::<5>(at.start, x, y),
+            _ => self.multiply_lanes_sized::<6>(at.start, x, y),
         }
     }
 

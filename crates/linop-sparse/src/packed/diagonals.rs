@@ -4,7 +4,9 @@
 //! pool. Stretches may overlap there. So a stencil with constant coefficients shrinks to a few stretches that stay
 //! in the cache, and the lower diagonals of a symmetric matrix point into the upper ones, which were read just before.
 
+use super::interleaved::add_product;
 use super::{Storage, convert};
+use linop_core::internal::lanes::LANES;
 use linop_core::internal::kernels::Fma;
 use linop_core::internal::parallel::{Shared, THREADED_BYTES, in_turn, tasks};
 use linop_core::internal::{csr, kernels, memory};
@@ -175,7 +177,7 @@ impl<T: Scalar> Diagonals<T> {
 
     /// The rows of `at`, all in one band, in which diagonal k has a column; and its values and x for them.
     #[inline(always)]
-    fn stretch<'a>(&'a self, k: usize, at: &Range<usize>, x: &'a [T]) -> Option<(Range<usize>, &'a [T], &'a [T])> {
+    fn stretch<'a, X>(&'a self, k: usize, at: &Range<usize>, x: &'a [X]) -> Option<(Range<usize>, &'a [T], &'a [X])> {
         let offset = self.offsets[k];
         let rows =
             at.start.max(0usize.saturating_add_signed(-offset))..at.end.min(self.cols.saturating_add_signed(-offset));
@@ -191,16 +193,16 @@ impl<T: Scalar> Diagonals<T> {
 fn accumulate<T: Scalar>(terms: &[(&[T], &[T])], fresh: bool, is_far: bool, y: &mut [T]) {
     #[inline(always)]
     fn pass<T: Scalar, const K: usize>(fma: Fma, terms: &[(&[T], &[T])], [fresh, is_far]: [bool; 2], y: &mut [T]) {
-        const LANES: usize = 8;
+        const RUN: usize = 8;
 
         // Plain counted loops: with iterators over the terms, some builds lose the SIMD.
         let (mut values, mut xs) = ([std::ptr::null(); K], [std::ptr::null(); K]);
         for k in 0..K {
             (values[k], xs[k]) = (terms[k].0[..y.len()].as_ptr(), terms[k].1[..y.len()].as_ptr());
         }
-        let (whole, tail) = y.as_chunks_mut::<LANES>();
+        let (whole, tail) = y.as_chunks_mut::<RUN>();
         for chunk in 0..whole.len() {
-            let (at, mut sums) = (chunk * LANES, if fresh { [T::zero(); LANES] } else { whole[chunk] });
+            let (at, mut sums) = (chunk * RUN, if fresh { [T::zero(); RUN] } else { whole[chunk] });
             if is_far {
                 for k in 0..K {
                     kernels::prefetch_far(values[k].wrapping_add(at + AHEAD));
@@ -208,14 +210,14 @@ fn accumulate<T: Scalar>(terms: &[(&[T], &[T])], fresh: bool, is_far: bool, y: &
             }
             for k in 0..K {
                 // SAFETY: every slice was cut to the length of y.
-                let (v, x): ([T; LANES], [T; LANES]) = unsafe { (*values[k].add(at).cast(), *xs[k].add(at).cast()) };
-                for lane in 0..LANES {
+                let (v, x): ([T; RUN], [T; RUN]) = unsafe { (*values[k].add(at).cast(), *xs[k].add(at).cast()) };
+                for lane in 0..RUN {
                     sums[lane] = fma.of(v[lane], x[lane], sums[lane]);
                 }
             }
             whole[chunk] = sums;
         }
-        for (i, y) in (whole.len() * LANES..).zip(tail) {
+        for (i, y) in (whole.len() * RUN..).zip(tail) {
             *y = (0..K).fold(if fresh { T::zero() } else { *y }, |sum, k| fma.of(terms[k].0[i], terms[k].1[i], sum));
         }
     }
@@ -266,6 +268,24 @@ impl<T: Scalar> Storage<T> for Diagonals<T> {
                 }
             }
             accumulate(&group[..size], fresh, is_far, y);
+        }
+    }
+
+    fn multiply_lanes(&self, at: Range<usize>, x: &[[T; LANES]], y: &mut [[T; LANES]]) {
+        for (start, y) in at.step_by(BAND).zip(y.chunks_mut(BAND)) {
+            let at = start..start + y.len();
+            y.fill([T::zero(); LANES]);
+            for (rows, values, x) in (0..self.offsets.len()).filter_map(|k| self.stretch(k, &at, x)) {
+                let y = &mut y[rows];
+                kernels::simd_fma(
+                    #[inline(always)]
+                    |fma| {
+                        for ((y, &value), &x) in y.iter_mut().zip(values).zip(x) {
+                            *y = add_product(fma, value, &x, *y);
+                        }
+                    },
+                );
+            }
         }
     }
 

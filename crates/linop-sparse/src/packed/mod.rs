@@ -4,11 +4,14 @@
 
 mod blocks;
 mod diagonals;
+mod interleaved;
 mod rows;
 mod slices;
 
 use blocks::Blocks;
 use diagonals::Diagonals;
+use interleaved::Interleaved;
+use linop_core::internal::lanes::LANES;
 use linop_core::internal::parallel::Split;
 use linop_core::internal::sizes::{self, Lines};
 use linop_core::internal::{check_len, check_product, csr, kernels, memory, new_entries, to_entries};
@@ -18,7 +21,7 @@ pub(crate) use rows::row_product;
 use slices::Slices;
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// The ways in which a [`Packed`] matrix is stored.
 ///
@@ -57,6 +60,8 @@ trait Storage<T>: Send + Sync {
     fn bytes(&self) -> usize;
     /// The rows `at` of A x. They begin at a multiple of the unit, and x has the matrix's number of columns.
     fn multiply(&self, at: Range<usize>, x: &[T], y: &mut [T]);
+    /// The same for interleaved columns.
+    fn multiply_lanes(&self, at: Range<usize>, x: &[[T; LANES]], y: &mut [[T; LANES]]);
     /// Visits what is stored for row i, padding too, by rising column.
     fn visit(&self, i: usize, f: &mut dyn FnMut(usize, T));
 }
@@ -65,6 +70,7 @@ trait Storage<T>: Send + Sync {
 ///
 /// Packing takes about as long as a few products with the CsrMatrix, so it pays in any solve that needs more than a few steps. Stored
 /// zeros are not kept, and a layout may pad with zeros, so a NaN in x can reach rows that have no entry for it.
+/// A clone shares the storage.
 ///
 /// # Example
 /// ```
@@ -79,17 +85,18 @@ trait Storage<T>: Send + Sync {
 /// assert_eq!((y[0], y[99]), (1.0, 0.0));
 /// # Ok::<(), linop_core::Error>(())
 /// ```
+#[derive(Clone)]
 pub struct Packed<T: Scalar = f64> {
     shape: (usize, usize),
     layout: Layout,
     /// The diagonals that hold entries, if those are the layout.
     offsets: Vec<isize>,
-    storage: Box<dyn Storage<T>>,
+    storage: Arc<dyn Storage<T>>,
     split: Split,
     /// What an iteration asks for, to judge its residual. There are none in the levels of a preconditioner.
-    row_sizes: Vec<f64>,
+    row_sizes: Arc<Vec<f64>>,
     /// Packed on first use: scattering the rows instead could not run on threads.
-    adjoint: OnceLock<Box<Self>>,
+    adjoint: Arc<OnceLock<Self>>,
 }
 
 /// Slices beat rows, whose short loops end unpredictably, as long as they store at most this much more.
@@ -131,7 +138,7 @@ impl<T: Scalar> Packed<T> {
     #[doc(hidden)]
     #[must_use]
     pub fn with_row_sizes(self, row_sizes: Vec<f64>) -> Self {
-        Self { row_sizes, ..self }
+        Self { row_sizes: Arc::new(row_sizes), ..self }
     }
 
     /// The layout in use.
@@ -191,10 +198,10 @@ impl<T: Scalar> Packed<T> {
             shape: (a.nrows(), a.ncols()),
             layout,
             offsets,
-            storage,
+            storage: storage.into(),
             split,
-            row_sizes: Vec::new(),
-            adjoint: OnceLock::new(),
+            row_sizes: Arc::default(),
+            adjoint: Arc::default(),
         })
     }
 
@@ -217,8 +224,25 @@ impl<T: Scalar> Packed<T> {
         if let Some(adjoint) = self.adjoint.get() {
             return Ok(adjoint);
         }
-        let adjoint = Box::new(Self::converted(&csr::adjoint(&self.unpack()?)?, 1.0)?);
+        let adjoint = Self::converted(&csr::adjoint(&self.unpack()?)?, 1.0)?;
         Ok(self.adjoint.get_or_init(|| adjoint))
+    }
+
+    /// The same matrix for interleaved columns. It shares the storage.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn interleaved(&self) -> Self {
+        let (rows, cols) = self.shape;
+        let storage = Interleaved(self.storage.clone());
+        let bytes_a_row = self.bytes() / rows.max(1) / LANES + 2 * size_of::<T>();
+        Self {
+            shape: (LANES * rows, LANES * cols),
+            split: Split::new(LANES * rows, bytes_a_row).aligned(storage.unit()),
+            storage: Arc::new(storage),
+            row_sizes: Arc::default(),
+            adjoint: Arc::default(),
+            ..self.clone()
+        }
     }
 
     /// Computes y = A x part by part, and hands each part to `then` while it is in the cache. Adds up the results.
@@ -280,6 +304,10 @@ impl<T: Scalar> LinearOperator<Host<T>> for Packed<T> {
             Lines::Rows => Ok(Some(Cow::Borrowed(&self.row_sizes))),
             Lines::Columns => Ok(sizes::from_entries(self, lines)?.map(Cow::Owned)),
         }
+    }
+
+    fn on_interleaved_columns(&self) -> Option<Box<dyn LinearOperator<Host<T>> + '_>> {
+        Some(Box::new(self.interleaved()))
     }
 
     fn set_values(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {

@@ -1,6 +1,8 @@
 //! Compressed rows with 32-bit indices.
 
+use super::interleaved::add_product;
 use super::{Storage, convert};
+use linop_core::internal::lanes::LANES;
 use crate::compressed::Compressed;
 use linop_core::internal::kernels;
 use linop_core::{CsrMatrix, Result, Scalar};
@@ -41,6 +43,25 @@ impl<T: Scalar> Storage<T> for Compressed<'static, T> {
                     let (columns, values) = self.row(i);
                     // SAFETY: the columns are below the matrix's count of them, which is the length of x.
                     *y = row_product(columns, values, |j| unsafe { *x.get_unchecked(j) });
+                }
+            },
+        )
+    }
+
+    fn multiply_lanes(&self, at: Range<usize>, x: &[[T; LANES]], y: &mut [[T; LANES]]) {
+        assert_eq!(x.len(), self.cols());
+        kernels::simd_fma(
+            #[inline(always)]
+            |fma| {
+                for (y, i) in y.iter_mut().zip(at) {
+                    let (columns, values) = self.row(i);
+                    let (mut sum, mut other) = ([T::zero(); LANES], [T::zero(); LANES]);
+                    // Two sums take turns, so that a long row is not one chain of additions.
+                    for (&j, &value) in columns.iter().zip(values) {
+                        // SAFETY: the columns are below the matrix's count of them, which is the length of x.
+                        (sum, other) = (other, add_product(fma, value, unsafe { x.get_unchecked(j as usize) }, sum));
+                    }
+                    *y = add_product(fma, T::one(), &sum, other);
                 }
             },
         )

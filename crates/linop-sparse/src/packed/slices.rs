@@ -1,6 +1,8 @@
 //! Sliced ELLPACK: the k-th entries of eight neighbouring rows lie side by side.
 
+use super::interleaved::add_product;
 use super::{Storage, convert};
+use linop_core::internal::lanes::LANES;
 use linop_core::internal::parallel::{Shared, Split};
 use linop_core::internal::{csr, kernels, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
@@ -75,6 +77,29 @@ impl<T: Scalar> Storage<T> for Slices<T> {
                             // SAFETY: a column is one of the matrix's, or 0 in a slice that has an entry.
                             sums[lane] =
                                 fma.of(values[lane], unsafe { *x.get_unchecked(columns[lane] as usize) }, sums[lane]);
+                        }
+                    }
+                    match y.first_chunk_mut() {
+                        Some(y) => *y = sums,
+                        None => y.copy_from_slice(&sums[..y.len()]),
+                    }
+                }
+            },
+        )
+    }
+
+    fn multiply_lanes(&self, at: Range<usize>, x: &[[T; LANES]], y: &mut [[T; LANES]]) {
+        assert_eq!(x.len(), self.cols);
+        kernels::simd_fma(
+            #[inline(always)]
+            |fma| {
+                for (y, ends) in y.chunks_mut(HEIGHT).zip(self.offsets[at.start / HEIGHT..].windows(2)) {
+                    let mut sums = [[T::zero(); LANES]; HEIGHT];
+                    for (columns, values) in self.columns[ends[0]..ends[1]].iter().zip(&self.values[ends[0]..ends[1]]) {
+                        for row in 0..HEIGHT {
+                            // SAFETY: a column is one of the matrix's, or 0 in a slice that has an entry.
+                            let x = unsafe { x.get_unchecked(columns[row] as usize) };
+                            sums[row] = add_product(fma, values[row], x, sums[row]);
                         }
                     }
                     match y.first_chunk_mut() {

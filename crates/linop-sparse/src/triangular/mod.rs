@@ -10,11 +10,11 @@ mod segment;
 use linop_core::internal::parallel::{Shared, Split, tasks};
 use linop_core::internal::{check_product, csr, memory};
 use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
-use schedule::Schedule;
+use schedule::{Progress, Schedule};
 use segment::Segment;
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The factors of M = (I + L)(D + U) in the arrays of one square CSR matrix, whose every diagonal entry is stored.
@@ -82,6 +82,7 @@ pub fn with_diagonal<T: Scalar>(mut a: Cow<'_, CsrMatrix<T>>) -> Result<(Cow<'_,
 }
 
 /// A triangle with a unit diagonal. The upper one is stored with each row divided by its pivot.
+#[derive(Clone)]
 struct Triangle<T, const UPPER: bool> {
     /// In the order of a solve on one thread.
     segments: Vec<Segment<UPPER>>,
@@ -125,9 +126,9 @@ impl<T: Scalar, const UPPER: bool> Triangle<T, UPPER> {
     }
 
     /// Solves for z, whose right-hand side is `start(i, zᵢ)`. z has one element for each row.
-    fn solve(&mut self, z: &mut [T], start: impl Fn(usize, T) -> T + Sync) {
+    fn solve(&self, progress: &mut Progress, z: &mut [T], start: impl Fn(usize, T) -> T + Sync) {
         let z = Shared::new(z);
-        self.schedule.run(&|s| {
+        self.schedule.run(progress, &|s| {
             let values = &self.values[self.starts[s]..self.starts[s + 1]];
             // SAFETY: the schedule runs a segment once, and after all those that it reads.
             unsafe { self.segments[s].solve(values, z, &start) }
@@ -142,11 +143,27 @@ impl<T: Scalar, const UPPER: bool> Triangle<T, UPPER> {
     }
 }
 
-/// Triangular factors, stored for fast solves.
+/// Triangular factors, stored for fast solves. A clone shares them until either takes new ones.
+#[derive(Clone)]
 pub struct Ldu<T> {
+    stored: Arc<Stored<T>>,
+    progress: Progress,
+}
+
+#[derive(Clone)]
+struct Stored<T> {
     lower: Triangle<T, false>,
     upper: Triangle<T, true>,
     inverse_pivots: Vec<T>,
+}
+
+impl<T: Scalar> Stored<T> {
+    fn fill(&mut self, factors: Factored<'_, T>) -> bool {
+        Split::new(self.inverse_pivots.len(), 8 * size_of::<T>()).for_each_mut(&mut self.inverse_pivots, |at, inverses| {
+            inverses.iter_mut().zip(&factors.diagonal[at]).for_each(|(to, &k)| *to = T::one().over(factors.values[k]));
+        });
+        self.lower.fill(factors, |_| T::one()) && self.upper.fill(factors, |i| self.inverse_pivots[i])
+    }
 }
 
 impl<T: Scalar> Ldu<T> {
@@ -158,40 +175,33 @@ impl<T: Scalar> Ldu<T> {
         }
         factors.check()?;
         let (lower, upper) = (Triangle::analyse(factors)?, Triangle::analyse(factors)?);
-        let mut ldu = Self { lower, upper, inverse_pivots: memory::zeros(n)? };
-        let fits = ldu.fill(factors);
+        let mut stored = Stored { lower, upper, inverse_pivots: memory::zeros(n)? };
+        let fits = stored.fill(factors);
         assert!(fits, "factors fit their own analysis");
-        Ok(ldu)
+        Ok(Self { stored: Arc::new(stored), progress: Progress::default() })
     }
 
     /// Takes new factors, and keeps the analysis if their pattern allows.
     pub fn update(&mut self, factors: Factored<'_, T>) -> Result<()> {
-        if factors.diagonal.len() != self.dim() || !self.fill(factors) {
+        if factors.diagonal.len() != self.dim() || !Arc::make_mut(&mut self.stored).fill(factors) {
             *self = Self::new(factors)?;
         }
         Ok(())
     }
 
-    fn fill(&mut self, factors: Factored<'_, T>) -> bool {
-        Split::new(self.dim(), 8 * size_of::<T>()).for_each_mut(&mut self.inverse_pivots, |at, inverses| {
-            inverses.iter_mut().zip(&factors.diagonal[at]).for_each(|(to, &k)| *to = T::one().over(factors.values[k]));
-        });
-        self.lower.fill(factors, |_| T::one()) && self.upper.fill(factors, |i| self.inverse_pivots[i])
-    }
-
     /// The number of unknowns.
     pub fn dim(&self) -> usize {
-        self.inverse_pivots.len()
+        self.stored.inverse_pivots.len()
     }
 
     /// z = M⁻¹r.
     pub fn solve(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         check_product((self.dim(), self.dim()), r, z)?;
-        let inverse_pivots = &*self.inverse_pivots;
+        let inverse_pivots = &*self.stored.inverse_pivots;
         // SAFETY: i is a row, and r and the pivots have an element for each.
-        self.lower.solve(z, |i, _| unsafe { *r.get_unchecked(i) });
+        self.stored.lower.solve(&mut self.progress, z, |i, _| unsafe { *r.get_unchecked(i) });
         // SAFETY: as above.
-        self.upper.solve(z, |i, y| unsafe { *inverse_pivots.get_unchecked(i) } * y);
+        self.stored.upper.solve(&mut self.progress, z, |i, y| unsafe { *inverse_pivots.get_unchecked(i) } * y);
         Ok(())
     }
 
@@ -199,9 +209,9 @@ impl<T: Scalar> Ldu<T> {
     pub fn solve_adjoint(&self, r: &[T], z: &mut [T]) -> Result<()> {
         check_product((self.dim(), self.dim()), r, z)?;
         z.copy_from_slice(r);
-        self.upper.solve_adjoint(z);
-        z.iter_mut().zip(&self.inverse_pivots).for_each(|(z, inverse)| *z *= inverse.conjugate());
-        self.lower.solve_adjoint(z);
+        self.stored.upper.solve_adjoint(z);
+        z.iter_mut().zip(&self.stored.inverse_pivots).for_each(|(z, inverse)| *z *= inverse.conjugate());
+        self.stored.lower.solve_adjoint(z);
         Ok(())
     }
 }

@@ -74,15 +74,27 @@ pub(super) fn needs<const UPPER: bool>(
 #[repr(align(64))]
 struct Counter(AtomicUsize);
 
+#[derive(Clone)]
 pub(super) struct Schedule {
     needs: Vec<Vec<usize>>,
     /// The segments by the length of the longest chain that leads to each.
     order: Vec<usize>,
     /// The threads that can be kept busy.
     width: usize,
+}
+
+/// How far the solves with one schedule have come. Each user of the factors has its own.
+#[derive(Default)]
+pub(super) struct Progress {
     /// The number of the solve in which each segment was last finished.
     finished: Vec<Counter>,
     solves: usize,
+}
+
+impl Clone for Progress {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
 }
 
 impl Schedule {
@@ -99,25 +111,26 @@ impl Schedule {
             if total >= THREADED_WORK && parallelism >= LEAST_PARALLELISM { parallelism.ceil() as usize } else { 1 };
         let mut order: Vec<_> = (0..needs.len()).collect();
         order.sort_by_key(|&s| level[s]);
-        Self { finished: needs.iter().map(|_| Counter::default()).collect(), needs, order, width, solves: 0 }
+        Self { needs, order, width }
     }
 
     /// Calls `solve` once for each segment, after it has returned for all that the segment needs.
-    pub(super) fn run(&mut self, solve: &(dyn Fn(usize) + Sync)) {
+    pub(super) fn run(&self, progress: &mut Progress, solve: &(dyn Fn(usize) + Sync)) {
         let size = if self.width > 1 { self.width.min(threads()) } else { 1 };
         if size == 1 {
             return (0..self.order.len()).for_each(solve);
         }
-        self.solves = self.solves.wrapping_add(1);
+        progress.finished.resize_with(self.order.len(), Counter::default);
+        progress.solves = progress.solves.wrapping_add(1);
         let next = Counter::default();
         // Segments are claimed in order, so whatever a thread waits for is in the hands of one that is running.
         team(size, &|_| {
             while let Some(&s) = self.order.get(next.0.fetch_add(1, Ordering::Relaxed)) {
                 for &t in &self.needs[s] {
-                    wait_until(|| self.finished[t].0.load(Ordering::Acquire) == self.solves);
+                    wait_until(|| progress.finished[t].0.load(Ordering::Acquire) == progress.solves);
                 }
                 solve(s);
-                self.finished[s].0.store(self.solves, Ordering::Release);
+                progress.finished[s].0.store(progress.solves, Ordering::Release);
             }
         });
     }

@@ -21,6 +21,7 @@ pub(super) struct Stretch {
 }
 
 /// Rows that depend on each other only through their immediate predecessors. On a grid, that is a line.
+#[derive(Clone)]
 pub(super) struct Line {
     rows: Range<usize>,
     /// How many stretches couple it to earlier lines.
@@ -29,6 +30,7 @@ pub(super) struct Line {
     is_chain: bool,
 }
 
+#[derive(Clone)]
 pub(super) enum Segment<const UPPER: bool> {
     /// The values are those of each line in turn: its stretches, and then its chain.
     Lines { rows: Range<usize>, lines: Vec<Line>, stretches: Vec<Stretch> },

@@ -7,26 +7,15 @@ use crate::bridge::{Field, guarded};
 use crate::checked::{Op, Symmetry};
 use crate::sparse::inspect::{Inspect, Pivots, Triangle, Visitor};
 use crate::sparse::kind::Kind;
-use crate::sparse::lanes::{PANEL, minus, rows_of, scaled};
+use crate::sparse::lanes::{PANEL, minus, scaled};
 use crate::sparse::numeric::Substitute;
 use crate::sparse::strips::Strips;
 use crate::sparse::symbolic::FrontPlan;
 use faer::{Conj, MatRef};
 use linop_core::Result;
 use linop_core::internal::kernels::simd;
-use linop_core::internal::memory;
 use linop_core::internal::parallel::{self, Shared, Split};
 use std::sync::Arc;
-
-pub(super) struct Factors<T> {
-    fronts: Fronts<T>,
-    /// The vector of the forward sweep, with its ghosts.
-    y: Vec<T>,
-    /// For LU, that of the backward sweep, since a pivot's row and column may have different numbers.
-    z: Vec<T>,
-    /// For each part, the elements that go with the rows of one front.
-    locals: Vec<T>,
-}
 
 /// A vector of which each thread uses only the elements of its own subtrees.
 #[derive(Clone, Copy)]
@@ -55,48 +44,45 @@ impl<'a, T: Copy> Vector<'a, T> {
     }
 }
 
-impl<T: Field> Factors<T> {
-    pub fn new(plan: Arc<FrontPlan>, stores: Vec<Store<T>>, symmetry: Symmetry) -> Result<Self> {
+impl<T: Field> Fronts<T> {
+    pub fn new(plan: Arc<FrontPlan>, stores: Vec<Store<T>>, symmetry: Symmetry) -> Self {
         let mut offsets = vec![0];
         for (part, store) in plan.schedule.parts.iter().zip(&stores) {
             let rows = part.fronts.iter().zip(&store.records).map(|(&s, at)| at.summed + plan.tree.shape(s as usize).1);
             offsets.push(offsets[offsets.len() - 1] + rows.fold(store.reflectors.height(), usize::max));
         }
-        let fronts = Fronts { plan, stores, symmetry, offsets };
-        let [y, z, locals] = fronts.scratch_rows();
-        Ok(Self { fronts, y: memory::zeros(y)?, z: memory::zeros(z)?, locals: memory::zeros(locals)? })
+        Self { plan, stores, symmetry, offsets }
     }
 
-    fn solve_lanes<const W: usize>(&mut self, op: Op, x: &mut [[T; W]]) -> Result<()> {
-        let fronts = &self.fronts;
-        let [y, z, locals] = fronts.scratch_rows();
-        let (y, z) = (rows_of(&mut self.y, y)?, rows_of(&mut self.z, z)?);
-        let locals = rows_of(&mut self.locals, locals)?;
-        let FrontPlan { kind, tree, shape, .. } = &*fronts.plan;
+    fn solve_lanes<const W: usize>(&self, op: Op, x: &mut [[T; W]], scratch: &mut [[T; W]]) -> Result<()> {
+        let [y, z, _] = self.parts_of_scratch();
+        let (y, scratch) = scratch.split_at_mut(y);
+        let (z, locals) = scratch.split_at_mut(z);
+        let FrontPlan { kind, tree, shape, .. } = &*self.plan;
         let (n, order, places) = (tree.dim(), tree.permutation.narrow_order(), tree.permutation.narrow_places());
         // LU and LDLᵀ solve with Aᴴ by conjugating both sides of a solve with Aᵀ.
         let transposed = *kind == Kind::Lu && op == Op::Adjoint;
-        let conjugated = transposed || (op == Op::Adjoint && fronts.symmetry == Symmetry::Complex);
+        let conjugated = transposed || (op == Op::Adjoint && self.symmetry == Symmetry::Complex);
         let conjugate = |row: [T; W]| if conjugated { row.map(T::conjugate) } else { row };
         let least_squares = *kind == Kind::Qr && (op == Op::Plain) == (shape.0 >= shape.1);
         let split = Split::new(n, 3 * W * size_of::<T>());
 
         if least_squares {
-            fronts.apply_q(true, x, y, locals);
+            self.apply_q(true, x, y, locals);
         } else {
             split.for_each_mut(&mut y[..n], |at, y| {
                 for (y, &i) in y.iter_mut().zip(&order[at]) {
                     *y = conjugate(x[i as usize]);
                 }
             });
-            fronts.forward(usize::from(transposed), y, locals);
+            self.forward(usize::from(transposed), y, locals);
             if *kind == Kind::Qr {
                 x.fill([T::zero(); W]);
-                fronts.apply_q(false, x, y, locals);
+                self.apply_q(false, x, y, locals);
                 return Ok(());
             }
         }
-        fronts.backward(usize::from(transposed), y, z, locals);
+        self.backward(usize::from(transposed), y, z, locals);
         let solution = if *kind == Kind::Lu { &*z } else { &*y };
         split.for_each_mut(&mut x[..n], |at, x| {
             x.iter_mut().zip(&places[at]).for_each(|(x, &place)| *x = conjugate(solution[place as usize]));
@@ -105,39 +91,44 @@ impl<T: Field> Factors<T> {
     }
 }
 
-impl<T: Field> Substitute<T> for Factors<T> {
-    fn solve(&mut self, op: Op, x: &mut [T], width: usize) -> Result<()> {
+impl<T: Field> Substitute<T> for Fronts<T> {
+    fn solve(&self, op: Op, x: &mut [T], width: usize, scratch: &mut [T]) -> Result<()> {
         if width == 1 {
-            self.solve_lanes::<1>(op, x.as_chunks_mut().0)
+            self.solve_lanes::<1>(op, x.as_chunks_mut().0, scratch.as_chunks_mut().0)
         } else {
-            guarded(|| self.solve_lanes::<PANEL>(op, x.as_chunks_mut().0))
+            guarded(|| self.solve_lanes::<PANEL>(op, x.as_chunks_mut().0, scratch.as_chunks_mut().0))
         }
     }
 
+    fn scratch_rows(&self) -> usize {
+        self.parts_of_scratch().into_iter().sum()
+    }
+
     fn growth(&self) -> f64 {
-        self.fronts.stores.iter().map(|store| store.growth).fold(0.0, f64::max)
+        self.stores.iter().map(|store| store.growth).fold(0.0, f64::max)
     }
 }
 
-impl<T: Field> Inspect for Factors<T> {
+impl<T: Field> Inspect for Fronts<T> {
     fn pivots(&self) -> Result<Pivots> {
-        self.fronts.pivots()
+        Fronts::pivots(self)
     }
 
     fn visit(&self, triangle: Triangle, visitor: Visitor<'_>) -> Result<()> {
-        self.fronts.entries(triangle, visitor)
+        self.entries(triangle, visitor)
     }
 }
 
 impl<T: Field> Fronts<T> {
-    /// The rows of y, of z and of the locals.
-    fn scratch_rows(&self) -> [usize; 3] {
+    /// The rows of y, the vector of the forward sweep with its ghosts; of z, that of the backward sweep of LU, where a
+    /// pivot's row and column may have different numbers; and of the locals, which go with one front of each part.
+    fn parts_of_scratch(&self) -> [usize; 3] {
         let len = self.plan.tree.dim() + self.plan.schedule.ghosts.len();
         [len, if self.plan.kind == Kind::Lu { len } else { 0 }, self.offsets[self.stores.len()]]
     }
 
     /// Calls `sweep` for each part and its scratch: subtrees before the top if `upward`, and `between` the two.
-    fn visit<R: Send>(
+    fn for_each_part<R: Send>(
         &self,
         upward: bool,
         locals: &mut [R],
@@ -171,7 +162,7 @@ impl<T: Field> Fronts<T> {
                 y.update(row as usize, |y| (0..W).for_each(|lane| y[lane] += sum[lane]));
             }
         };
-        self.visit(true, locals, collect, |part, local| {
+        self.for_each_part(true, locals, collect, |part, local| {
             let store = &self.stores[part];
             simd(
                 #[inline(always)]
@@ -204,7 +195,7 @@ impl<T: Field> Fronts<T> {
                 z.update(ghost, |z| *z = value);
             }
         };
-        self.visit(false, locals, spread, |part, local| {
+        self.for_each_part(false, locals, spread, |part, local| {
             simd(
                 #[inline(always)]
                 || {
@@ -242,7 +233,7 @@ impl<T: Field> Fronts<T> {
                 rows.iter().zip(&*local).for_each(|(&(i, _), &local)| x.update(i, |x| *x = local));
             }
         };
-        self.visit(adjoint, locals, || (), sweep);
+        self.for_each_part(adjoint, locals, || (), sweep);
     }
 }
 

@@ -4,7 +4,7 @@ use super::buffers::Pool;
 use super::job::{Front, Imports, Job, Scratch};
 use super::reflectors::Reflectors;
 use super::store::{Record, Store};
-use super::substitute::Factors;
+use super::factored::Fronts;
 use crate::bridge::Field;
 use crate::checked::Symmetry;
 use crate::sparse::budget::Budget;
@@ -33,7 +33,7 @@ pub fn factorize<T: Field>(
     let symmetry = if plan.kind == Kind::Ldlt { symmetry } else { Symmetry::Hermitian };
     let threshold = pivoting.threshold(plan.kind);
     let stores = Job { plan, a, columns: columns.as_ref(), symmetry, threshold, budget, stores }.run()?;
-    Ok(Box::new(Factors::new(plan.clone(), stores, symmetry)?))
+    Ok(Box::new(Fronts::new(plan.clone(), stores, symmetry)))
 }
 
 /// What a thread keeps from one part to the next.

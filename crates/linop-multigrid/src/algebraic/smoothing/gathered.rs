@@ -3,11 +3,14 @@
 use super::{Iterate, Smoother};
 use linop_core::internal::memory;
 use linop_core::{Result, Scalar};
+use std::sync::Arc;
+use linop_core::internal::lanes::LANES;
 
+#[derive(Clone)]
 pub(super) struct Gathered<U> {
     inner: Box<dyn Smoother<U>>,
     /// Where each unknown is in the vectors below. A place that has none stays zero.
-    places: Vec<u32>,
+    places: Arc<Vec<u32>>,
     b: Vec<U>,
     x: Vec<U>,
     spare: Vec<U>,
@@ -16,7 +19,7 @@ pub(super) struct Gathered<U> {
 impl<U: Scalar> Gathered<U> {
     /// The inner smoother has `len` unknowns.
     pub(super) fn new(inner: Box<dyn Smoother<U>>, places: Vec<u32>, len: usize) -> Result<Self> {
-        Ok(Self { inner, places, b: memory::zeros(len)?, x: memory::zeros(len)?, spare: memory::zeros(len)? })
+        Ok(Self { inner, places: Arc::new(places), b: memory::zeros(len)?, x: memory::zeros(len)?, spare: memory::zeros(len)? })
     }
 }
 
@@ -51,5 +54,17 @@ impl<U: Scalar> Smoother<U> for Gathered<U> {
         self.inner.after(&self.b, &mut own)?;
         restore(&self.places, own.x, x.x);
         Ok(())
+    }
+
+    fn share(&self) -> Box<dyn Smoother<U>> {
+        Box::new(self.clone())
+    }
+
+    fn interleaved(&self) -> Result<Option<Box<dyn Smoother<U>>>> {
+        let len = LANES * self.b.len();
+        let Some(inner) = self.inner.interleaved()?.filter(|_| u32::try_from(len).is_ok()) else { return Ok(None) };
+        let lanes_of = |&place: &u32| std::array::from_fn::<_, LANES, _>(|lane| place * LANES as u32 + lane as u32);
+        let places = memory::collect(self.places.iter().map(lanes_of))?.into_flattened();
+        Ok(Some(Box::new(Self::new(inner, places, len)?)))
     }
 }

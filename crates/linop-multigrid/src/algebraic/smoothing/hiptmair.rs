@@ -8,6 +8,7 @@ use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, LinearOperator, Result, Scalar, Space};
 use linop_sparse::Packed;
 
+#[derive(Clone)]
 pub(super) struct Hiptmair<U: Scalar> {
     edges: Box<dyn Smoother<U>>,
     vertices: Box<dyn Smoother<U>>,
@@ -60,5 +61,9 @@ impl<U: Scalar> Smoother<U> for Hiptmair<U> {
         residual(&self.a, b, x)?;
         self.correct(x)?;
         self.edges.after(b, x)
+    }
+
+    fn share(&self) -> Box<dyn Smoother<U>> {
+        Box::new(self.clone())
     }
 }

@@ -6,6 +6,7 @@ use linop_core::{CsrMatrix, LinearOperator, Preconditioner, Result, Scalar, Spac
 use linop_precond::Ilu0;
 use linop_sparse::Packed;
 
+#[derive(Clone)]
 pub(super) struct Ilu<U: Scalar> {
     a: Packed<U>,
     m: Ilu0<U>,
@@ -38,5 +39,9 @@ impl<U: Scalar> Smoother<U> for Ilu<U> {
             self.a.domain().axpy(U::one(), &self.z, x.x);
         }
         Ok(())
+    }
+
+    fn share(&self) -> Box<dyn Smoother<U>> {
+        Box::new(self.clone())
     }
 }

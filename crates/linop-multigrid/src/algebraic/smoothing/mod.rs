@@ -28,6 +28,20 @@ pub(super) trait Smoother<U>: Send + Sync {
 
     /// Smooths x again, so that the two make a Hermitian cycle for a Hermitian matrix.
     fn after(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()>;
+
+    /// A smoother that shares the matrices of this one, and has its own vectors.
+    fn share(&self) -> Box<dyn Smoother<U>>;
+
+    /// The same for interleaved columns, if the method can take them.
+    fn interleaved(&self) -> Result<Option<Box<dyn Smoother<U>>>> {
+        Ok(None)
+    }
+}
+
+impl<U> Clone for Box<dyn Smoother<U>> {
+    fn clone(&self) -> Self {
+        self.share()
+    }
 }
 
 /// The smoother for `factor` times the stage's matrix.

@@ -6,10 +6,13 @@ use linop_core::internal::parallel::Split;
 use linop_core::internal::{kernels, memory};
 use linop_core::{Result, Scalar};
 use linop_sparse::Packed;
+use std::sync::Arc;
+use linop_core::internal::lanes::in_every_lane;
 
+#[derive(Clone)]
 pub(super) struct Polynomial<U: Scalar> {
     a: Packed<U>,
-    inverse_diagonal: Vec<U>,
+    inverse_diagonal: Arc<Vec<U>>,
     weights: Vec<f64>,
 }
 
@@ -25,7 +28,7 @@ impl<U: Scalar> Polynomial<U> {
         let mut diagonal: Vec<U> = memory::collect(stage.diagonal.iter().map(|&d| convert(d, factor)))?;
         let largest = largest_eigenvalue(&stage.a, &a, &diagonal, is_hermitian)?;
         diagonal.iter_mut().for_each(|d| *d = U::one().over(*d));
-        Ok(Self { a, inverse_diagonal: diagonal, weights: weights.iter().map(|weight| weight / largest).collect() })
+        Ok(Self { a, inverse_diagonal: Arc::new(diagonal), weights: weights.iter().map(|weight| weight / largest).collect() })
     }
 
     /// x = weight D⁻¹b.
@@ -73,5 +76,14 @@ impl<U: Scalar> Smoother<U> for Polynomial<U> {
             }
         }
         Ok(())
+    }
+
+    fn share(&self) -> Box<dyn Smoother<U>> {
+        Box::new(self.clone())
+    }
+
+    fn interleaved(&self) -> Result<Option<Box<dyn Smoother<U>>>> {
+        let inverse_diagonal = Arc::new(in_every_lane(&self.inverse_diagonal)?);
+        Ok(Some(Box::new(Self { a: self.a.interleaved(), inverse_diagonal, weights: self.weights.clone() })))
     }
 }

@@ -16,6 +16,87 @@ pub(super) trait Group<U: Scalar, const B: usize>: Value {
 
     /// The sum of the entries, each times x of its column.
     fn product<'g>(groups: impl Iterator<Item = &'g Self>, x: impl Fn(u32) -> [U; B], fma: Fma) -> [U; B];
+
+    /// One of the entries, and its column.
+    fn get(&self, index: usize) -> (u32, Block<U, B>);
+}
+
+/// The unknowns of a node, in each of L interleaved columns.
+pub(super) type Node<U, const B: usize, const L: usize> = [[U; L]; B];
+
+/// [`Group::product`] for L interleaved columns.
+#[inline(always)]
+pub(super) fn product<'g, U: Scalar, G: Group<U, B>, const B: usize, const L: usize>(
+    groups: impl Iterator<Item = &'g G>,
+    x: impl Fn(u32) -> Node<U, B, L>,
+    fma: Fma,
+) -> Node<U, B, L> {
+    if const { L == 1 } {
+        let sums = G::product(groups, |j| first_lane(x(j)), fma);
+        return from_fn(|c| [sums[c]; L]);
+    }
+    let mut sums = [[U::zero(); L]; B];
+    for group in groups {
+        // A group is summed by itself, so that a long row is not one chain of additions.
+        let mut terms = [[U::zero(); L]; B];
+        for index in 0..G::LEN {
+            let (column, block) = group.get(index);
+            terms = add_product(&block, x(column), terms, fma);
+        }
+        sums = zip(sums, terms, |sum, term| sum + term);
+    }
+    sums
+}
+
+/// The block times x.
+#[inline(always)]
+pub(super) fn times<U: Scalar, const B: usize, const L: usize>(
+    block: &Block<U, B>,
+    x: Node<U, B, L>,
+    fma: Fma,
+) -> Node<U, B, L> {
+    if const { L == 1 } {
+        let product = block.times(first_lane(x));
+        return from_fn(|c| [product[c]; L]);
+    }
+    add_product(block, x, [[U::zero(); L]; B], fma)
+}
+
+/// `f` of each pair of elements.
+#[inline(always)]
+pub(super) fn zip<U: Scalar, const B: usize, const L: usize>(
+    mut a: Node<U, B, L>,
+    b: Node<U, B, L>,
+    f: impl Fn(U, U) -> U,
+) -> Node<U, B, L> {
+    for c in 0..B {
+        for lane in 0..L {
+            a[c][lane] = f(a[c][lane], b[c][lane]);
+        }
+    }
+    a
+}
+
+#[inline(always)]
+fn first_lane<U: Scalar, const B: usize, const L: usize>(x: Node<U, B, L>) -> [U; B] {
+    from_fn(|c| x[c][0])
+}
+
+#[inline(always)]
+fn add_product<U: Scalar, const B: usize, const L: usize>(
+    block: &Block<U, B>,
+    x: Node<U, B, L>,
+    mut sums: Node<U, B, L>,
+    fma: Fma,
+) -> Node<U, B, L> {
+    for column in 0..B {
+        for row in 0..B {
+            for lane in 0..L {
+                sums[row][lane] = fma.of(block.0[column][row], x[column][lane], sums[row][lane]);
+            }
+        }
+    }
+    sums
 }
 
 /// W numbers. One suits short rows. Four fill a SIMD register, and make the end of a row's loop easier to predict.
@@ -44,6 +125,11 @@ impl<U: Scalar, const W: usize> Group<U, 1> for Numbers<U, W> {
     fn set(&mut self, lane: usize, column: u32, value: Block<U, 1>) {
         self.values[lane] = value.0[0][0];
         self.columns[lane] = column;
+    }
+
+    #[inline(always)]
+    fn get(&self, index: usize) -> (u32, Block<U, 1>) {
+        (self.columns[index], Block([[self.values[index]]]))
     }
 
     #[inline(always)]
@@ -77,6 +163,11 @@ impl<U: Scalar, const B: usize> Group<U, B> for Coupling<U, B> {
     #[inline(always)]
     fn set(&mut self, _: usize, column: u32, block: Block<U, B>) {
         *self = Self { block, column };
+    }
+
+    #[inline(always)]
+    fn get(&self, _: usize) -> (u32, Block<U, B>) {
+        (self.column, self.block)
     }
 
     #[inline(always)]

@@ -8,14 +8,15 @@ mod groups;
 mod schedule;
 
 use super::{Iterate, Smoother, convert};
-use groups::{Coupling, Group, Numbers};
+use groups::{Coupling, Group, Node, Numbers, times, zip};
+use linop_core::internal::lanes::LANES;
 use linop_core::internal::kernels::{self, Fma};
 use linop_core::internal::memory;
 use linop_core::internal::parallel::{Shared, Split, tasks};
 use linop_core::{CsrMatrix, Result, Scalar};
 use linop_sparse::internal::{Block, Compressed, Value};
 use schedule::Schedule;
-use std::array::from_fn;
+use std::sync::Arc;
 use std::ops::Range;
 
 /// From this mean length of a row on, its halves are padded to multiples of four.
@@ -51,7 +52,7 @@ pub(super) fn by_points<T: Scalar, U: Scalar>(
         if !is_hermitian {
             smoother.stabilize()?;
         }
-        Ok(Box::new(smoother))
+        Sweeper::<_, _, 1, 1>::boxed(Arc::new(smoother))
     }
     let build = if a.nnz() >= PADDED_ROW * a.nrows() { build::<T, U, 4> } else { build::<T, U, 1> };
     build(a, factor, sweeps, is_hermitian)
@@ -67,7 +68,7 @@ pub(super) fn by_blocks<T: Scalar, U: Scalar, const B: usize>(
     assert!(a.offsets() == pattern.row_offsets());
     let schedule = Schedule::new(pattern, B * B, true)?;
     let block = |block: &Block<T, B>| block.map(|value| convert(value, factor));
-    Ok(Box::new(GaussSeidel::<U, Coupling<U, B>, B>::new(a, block, schedule, sweeps)?))
+    Sweeper::<U, Coupling<U, B>, B, 1>::boxed(Arc::new(GaussSeidel::new(a, block, schedule, sweeps)?))
 }
 
 /// The entries on one side of the diagonal, by the position of their row in the sweep.
@@ -90,17 +91,17 @@ impl<G: Value> Triangle<G> {
 
     /// The product of row k. It is read in the direction of the sweep, so that memory streams and the newest x is last.
     #[inline(always)]
-    fn product<U: Scalar, const B: usize, const FORWARD: bool>(
+    fn product<U: Scalar, const B: usize, const L: usize, const FORWARD: bool>(
         &self,
         k: usize,
-        x: impl Fn(u32) -> [U; B],
+        x: impl Fn(u32) -> Node<U, B, L>,
         fma: Fma,
-    ) -> [U; B]
+    ) -> Node<U, B, L>
     where
         G: Group<U, B>,
     {
         let groups = self.row(k).iter();
-        if FORWARD { G::product(groups, x, fma) } else { G::product(groups.rev(), x, fma) }
+        if FORWARD { groups::product(groups, x, fma) } else { groups::product(groups.rev(), x, fma) }
     }
 }
 
@@ -120,8 +121,14 @@ struct GaussSeidel<U, G, const B: usize> {
     inverses: Vec<Block<U, B>>,
     /// What has been added to each diagonal entry before it was inverted; empty if nothing has.
     excess: Vec<U>,
+}
+
+/// Sweeps over L interleaved columns.
+#[derive(Clone)]
+struct Sweeper<U, G, const B: usize, const L: usize> {
+    method: Arc<GaussSeidel<U, G, B>>,
     /// For each position: the product with the unknowns behind; after the last sweep, what the residual needs.
-    kept: Vec<[U; B]>,
+    kept: Vec<Node<U, B, L>>,
 }
 
 impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
@@ -172,13 +179,19 @@ impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
             triangles: [lower, upper],
             inverses,
             excess: Vec::new(),
-            kept: memory::filled(n, [U::zero(); B])?,
         })
+    }
+}
+
+impl<U: Scalar, G: Group<U, B>, const B: usize, const L: usize> Sweeper<U, G, B, L> {
+    fn boxed(method: Arc<GaussSeidel<U, G, B>>) -> Result<Box<dyn Smoother<U>>> {
+        Ok(Box::new(Self { kept: memory::filled(method.inverses.len(), [[U::zero(); L]; B])?, method }))
     }
 
     fn sweep<const FORWARD: bool>(&mut self, b: &[U], x: &mut [U], ahead: Ahead, is_last: bool) {
-        let Self { schedule, triangles, inverses, excess, kept, .. } = self;
-        let (b, x) = (b.as_chunks::<B>().0, x.as_chunks_mut::<B>().0);
+        let GaussSeidel { schedule, triangles, inverses, excess, .. } = &*self.method;
+        let kept = &mut self.kept;
+        let (b, x) = (b.as_chunks::<L>().0.as_chunks::<B>().0, x.as_chunks_mut::<L>().0.as_chunks_mut::<B>().0);
         assert_eq!(x.len(), kept.len());
         let (x, kept) = (Shared::new(x), Shared::new(kept));
         let (passed, coming) = (&triangles[usize::from(!FORWARD)], &triangles[usize::from(FORWARD)]);
@@ -196,19 +209,19 @@ impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
                         let k = if FORWARD { step } else { order.len() - 1 - step };
                         let i = order[k] as usize;
                         let mut old = match ahead {
-                            Ahead::Zero => [U::zero(); B],
+                            Ahead::Zero => [[U::zero(); L]; B],
                             Ahead::Kept => kept[k],
-                            Ahead::Computed => coming.product::<U, B, FORWARD>(at.start + k, read, fma),
+                            Ahead::Computed => coming.product::<U, B, L, FORWARD>(at.start + k, read, fma),
                         };
-                        let new = passed.product::<U, B, FORWARD>(at.start + k, read, fma);
-                        let rest: [U; B] = from_fn(|c| b[i][c] - old[c] - new[c]);
+                        let new = passed.product::<U, B, L, FORWARD>(at.start + k, read, fma);
+                        let rest = zip(zip(b[i], old, |b, old| b - old), new, |rest, new| rest - new);
                         let relaxed;
                         if let Some(&excess) = excess.get(k) {
-                            let before = if matches!(ahead, Ahead::Zero) { [U::zero(); B] } else { read(order[k]) };
-                            relaxed = inverses[k].times(from_fn(|c| rest[c] + excess * before[c]));
-                            old = from_fn(|c| old[c] + excess * (relaxed[c] - before[c]));
+                            let before = if matches!(ahead, Ahead::Zero) { [[U::zero(); L]; B] } else { read(order[k]) };
+                            relaxed = times(&inverses[k], zip(rest, before, |rest, x| rest + excess * x), fma);
+                            old = zip(old, zip(relaxed, before, |new, old| new - old), |old, change| old + excess * change);
                         } else {
-                            relaxed = inverses[k].times(rest);
+                            relaxed = times(&inverses[k], rest, fma);
                         }
                         // SAFETY: i is a row of this stretch, which no other stretch of this phase reads or writes.
                         unsafe { *x.as_ptr().add(i) = relaxed };
@@ -232,7 +245,7 @@ impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
 
     /// Each row held when it was relaxed, so its residual comes from what has changed in the triangle ahead since.
     fn residual(&self, coming: &Triangle<G>, x: &[U], r: &mut [U]) {
-        let (x, r, n) = (x.as_chunks::<B>().0, r.as_chunks_mut::<B>().0, self.kept.len());
+        let (x, r, n) = (x.as_chunks::<L>().0.as_chunks::<B>().0, r.as_chunks_mut::<L>().0.as_chunks_mut::<B>().0, self.kept.len());
         assert!(x.len() == n && r.len() == n);
         let r = Shared::new(r);
         Split::new(n, (coming.groups.len() / n.max(1) + 2) * size_of::<G>()).for_each(|at| {
@@ -241,10 +254,10 @@ impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
             kernels::simd_fma(
                 #[inline(always)]
                 |fma| {
-                    for ((k, &i), old) in at.clone().zip(&self.schedule.order[at.clone()]).zip(&self.kept[at]) {
-                        let new = coming.product::<U, B, true>(k, read, fma);
+                    for ((k, &i), old) in at.clone().zip(&self.method.schedule.order[at.clone()]).zip(&self.kept[at]) {
+                        let new = coming.product::<U, B, L, true>(k, read, fma);
                         // SAFETY: the order holds each row once.
-                        unsafe { *r.as_ptr().add(i as usize) = from_fn(|c| old[c] - new[c]) };
+                        unsafe { *r.as_ptr().add(i as usize) = zip(*old, new, |old, new| old - new) };
                     }
                 },
             )
@@ -313,27 +326,35 @@ impl<'g, G> Side<'g, G> {
     }
 }
 
-impl<U: Scalar, G: Group<U, B>, const B: usize> Smoother<U> for GaussSeidel<U, G, B> {
+impl<U: Scalar, G: Group<U, B>, const B: usize, const L: usize> Smoother<U> for Sweeper<U, G, B, L> {
     fn before(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {
         let first = if std::mem::take(&mut x.is_zero) { Ahead::Zero } else { Ahead::Computed };
-        match self.sweeps {
+        match self.method.sweeps {
             Sweeps::Single => {
                 self.sweep::<true>(b, x.x, first, true);
-                self.residual(&self.triangles[1], x.x, x.spare);
+                self.residual(&self.method.triangles[1], x.x, x.spare);
             }
             Sweeps::Symmetric(count) => {
                 self.symmetric_sweeps(count, b, x.x, first);
-                self.residual(&self.triangles[0], x.x, x.spare);
+                self.residual(&self.method.triangles[0], x.x, x.spare);
             }
         }
         Ok(())
     }
 
     fn after(&mut self, b: &[U], x: &mut Iterate<'_, [U]>) -> Result<()> {
-        match self.sweeps {
+        match self.method.sweeps {
             Sweeps::Single => self.sweep::<false>(b, x.x, Ahead::Computed, true),
             Sweeps::Symmetric(count) => self.symmetric_sweeps(count, b, x.x, Ahead::Computed),
         }
         Ok(())
+    }
+
+    fn share(&self) -> Box<dyn Smoother<U>> {
+        Box::new(self.clone())
+    }
+
+    fn interleaved(&self) -> Result<Option<Box<dyn Smoother<U>>>> {
+        Sweeper::<U, G, B, LANES>::boxed(self.method.clone()).map(Some)
     }
 }
