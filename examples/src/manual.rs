@@ -95,6 +95,9 @@ mod gpu {}
 #[doc = include_str!("../../docs/krylov.md")]
 mod krylov {}
 
+#[doc = include_str!("../../docs/many-solves.md")]
+mod many_solves {}
+
 #[doc = include_str!("../../docs/migrating.md")]
 mod migrating {}
 

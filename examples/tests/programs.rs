@@ -54,6 +54,7 @@ programs! {
     gpu_sor(): 1,
     implicit_steps(): 0,
     jacobi_iterations(): 1,
+    newton_adjoint(): 0,
     own_operator(): 0,
     robin_heat(): 1,
     // The one curve whose work is quadratic would take longer than all else together, so it ends early.
@@ -61,6 +62,7 @@ programs! {
     sor_factor(): 1,
     splines(): 1,
     swap_preconditioners("method=gmres", "precond=ilut"): 1,
+    threaded_sweep(): 0,
     toeplitz(): 1,
 }
 

@@ -82,7 +82,7 @@ fn gallery_help() -> String {
 pub struct System {
     #[command(flatten)]
     pub source: Source,
-    /// b, in any format of a matrix [default: the b stored beside A, or else A x for x_i = 1 + sin(i)]
+    /// b, or one in each column, in any format of a matrix [default: the b stored beside A, or else A x for x_i = 1 + sin(i)]
     #[arg(long, value_name = "FILE")]
     pub rhs: Option<PathBuf>,
     /// The variable, array, member or column that is b, in the file of --rhs or else in that of A

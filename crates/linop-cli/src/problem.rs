@@ -3,7 +3,7 @@
 use crate::args::{Layout, Source, System};
 use linop::io::{self, MatrixFile, ReadOptions, VectorFile};
 use linop::operator::Entries;
-use linop::{Error, Host, LinearOperator, Reason, Result, Scalar, Space};
+use linop::{DMatrix, Error, Host, LinearOperator, Reason, Result, Scalar, Space};
 use std::path::Path;
 
 fn read_options(name: Option<&str>, layout: Option<Layout>) -> ReadOptions {
@@ -72,15 +72,16 @@ impl Rhs {
         }))
     }
 
-    fn into_vector<T: Scalar>(self, (rows, cols): (usize, usize)) -> Result<Vec<T>> {
+    fn into_columns<T: Scalar>(self, (rows, cols): (usize, usize)) -> Result<DMatrix<T>> {
         let Self { file, origin } = self;
         let (len, columns) = file.shape();
-        if columns > 1 {
-            let message = format!("{origin} is {len} x {columns}, and b is one row or one column");
-            return Err(Error::new(Reason::WrongSize, message).with_advice("in text, --rhs-name chooses a column"));
+        if columns > 1 && len != rows {
+            let message = format!("{origin} is {len} x {columns}, and the {rows} x {cols} matrix needs {rows} rows");
+            return Err(Error::new(Reason::WrongSize, message).with_advice("give each right-hand side a column"));
         }
-        check_len(&origin, len * columns, rows, (rows, cols))?;
-        Ok(file.into_dense::<T>()?.data.into())
+        check_len(&origin, if columns == 0 { 0 } else { len }, rows, (rows, cols))?;
+        let b = file.into_dense::<T>()?;
+        Ok(if columns == 0 { DMatrix::zeros(0, 1) } else { b })
     }
 }
 
@@ -112,6 +113,13 @@ pub struct Problem<T: Scalar> {
     pub x: Vec<T>,
 }
 
+/// A problem with any number of right-hand sides.
+pub struct Columns<T: Scalar> {
+    pub a: Box<dyn LinearOperator<Host<T>>>,
+    pub b: DMatrix<T>,
+    pub x: DMatrix<T>,
+}
+
 /// The b that is used when none is given. It has a solution whatever the matrix.
 const OWN_RHS: &str = "b = A x for x_i = 1 + sin(i)";
 
@@ -141,28 +149,48 @@ impl Files {
         self.rhs.as_ref().map_or(OWN_RHS.into(), |rhs| format!("b from {}", rhs.origin))
     }
 
+    /// The right-hand sides.
+    pub fn count(&self) -> usize {
+        self.rhs.as_ref().map_or(1, |rhs| rhs.file.shape().1.max(1))
+    }
+
+    /// Fails unless there is one right-hand side. `what` cannot take more.
+    pub fn check_one_column(&self, what: &str) -> Result<()> {
+        let Some(Rhs { file, origin }) = self.rhs.as_ref().filter(|_| self.count() > 1) else { return Ok(()) };
+        let (len, columns) = file.shape();
+        let message = format!("{origin} is {len} x {columns}, and for {what} b is one row or one column");
+        Err(Error::new(Reason::WrongSize, message).with_advice("in text, --rhs-name chooses a column"))
+    }
+
     pub fn into_problem<T: Scalar>(self, system: &System) -> Result<Problem<T>> {
+        self.check_one_column("compare and --device mpi")?;
+        let Columns { a, b, x } = self.into_columns(system)?;
+        Ok(Problem { a, b: b.data.into(), x: x.data.into() })
+    }
+
+    /// Every column has the one start.
+    pub fn into_columns<T: Scalar>(self, system: &System) -> Result<Columns<T>> {
         let a: Box<dyn LinearOperator<Host<T>>> = match self.matrix.into_entries()? {
             Entries::Dense(a) => Box::new(a.into_owned()),
             sparse => Box::new(sparse.into_csr()?.into_owned()),
         };
         let shape = (a.range().dim(), a.domain().dim());
         let b = match self.rhs {
-            Some(rhs) => rhs.into_vector(shape)?,
+            Some(rhs) => rhs.into_columns(shape)?,
             None => {
                 let (mut x, mut b) = (a.domain().zeros()?, a.range().zeros()?);
                 fill_own_solution(0, &mut x);
-                a.apply(&x, &mut b).map(|()| b)?
+                a.apply(&x, &mut b)?;
+                DMatrix::from_vec(shape.0, 1, b)
             }
         };
-        let x = match self.start.zip(system.x0.as_ref()) {
-            Some((file, path)) => {
-                check_len(&path.display().to_string(), file.dim(), shape.1, shape)?;
-                file.into_vector::<T>()?.data.into()
-            }
-            None => a.domain().zeros()?,
-        };
-        Ok(Problem { a, b, x })
+        let mut x = Host::new(shape.1.saturating_mul(b.ncols())).zeros()?;
+        if let Some((file, path)) = self.start.zip(system.x0.as_ref()) {
+            check_len(&path.display().to_string(), file.dim(), shape.1, shape)?;
+            let start = file.into_vector::<T>()?;
+            x.chunks_mut(shape.1.max(1)).for_each(|x| x.copy_from_slice(start.as_slice()));
+        }
+        Ok(Columns { a, x: DMatrix::from_vec(shape.1, b.ncols(), x), b })
     }
 }
 

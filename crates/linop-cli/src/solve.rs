@@ -2,11 +2,11 @@
 
 use crate::args::{Precision, Solve};
 use crate::devices::Place;
-use crate::problem::{Files, Problem, check_target};
+use crate::problem::{Columns, Files, Problem, check_target};
 use crate::progress::Progress;
 use crate::{Failure, pictures, say, with_scalar};
 use linop::monitor::History;
-use linop::{Criterion, Monitor, Report, Result, Scalar, Settings};
+use linop::{Criterion, DMatrix, Monitor, Report, Result, Scalar, Settings, Solve as _};
 use serde_json::json;
 use std::time::Instant;
 
@@ -48,6 +48,7 @@ impl Attempt {
 /// A finished solve, and where it ran.
 pub struct Outcome<T> {
     pub attempt: Attempt,
+    /// The columns of X, one after another.
     pub x: Vec<T>,
     pub history: Option<History>,
     pub shape: (usize, usize),
@@ -76,6 +77,9 @@ pub fn run(args: &Solve) -> Result<(), Failure> {
 }
 
 fn solve<T: Scalar>(args: &Solve, place: &Place, files: Files, start: Instant) -> Result<(), Failure> {
+    if files.count() > 1 {
+        return solve_columns::<T>(args, place, files, start);
+    }
     let rhs = files.describe_rhs();
     let mut problem = files.into_problem::<T>(&args.system)?;
     let (read_seconds, shape) = (start.elapsed().as_secs_f64(), (problem.b.len(), problem.x.len()));
@@ -84,12 +88,54 @@ fn solve<T: Scalar>(args: &Solve, place: &Place, files: Files, start: Instant) -
     conclude(args, Outcome { attempt, x: problem.x, history, shape, rhs, device: place.name(), ranks: 1, read_seconds })
 }
 
+fn solve_columns<T: Scalar>(args: &Solve, place: &Place, files: Files, start: Instant) -> Result<(), Failure> {
+    if args.system.plot.is_some() {
+        files.check_one_column("--plot")?;
+    }
+    let rhs = format!("{} columns of {}", files.count(), files.describe_rhs());
+    let Columns { a, b, mut x } = files.into_columns::<T>(&args.system)?;
+    let (read_seconds, shape) = (start.elapsed().as_secs_f64(), (b.nrows(), x.nrows()));
+    let attempt =
+        Attempt::new(|| place.build(&args.settings(), &a), |solver| summary(solver.solve_columns(&b, &mut x)?));
+    let x = x.data.into();
+    conclude(args, Outcome { attempt, x, history: None, shape, rhs, device: place.name(), ranks: 1, read_seconds })
+}
+
+/// The outcome of the column with the largest residual, with the most steps and the largest error of any. If some have
+/// failed, it is the error of the first of them.
+fn summary(outcomes: Vec<Result<Report>>) -> Result<Report> {
+    let reports = || outcomes.iter().filter_map(|outcome| outcome.as_ref().map_or_else(|error| error.report(), Some));
+    let worst = reports().max_by(|first, second| first.relative_residual().total_cmp(&second.relative_residual()));
+    let mut report = worst.cloned().unwrap_or_else(|| Report::new("none")).without_errors();
+    report = report.with_iterations(reports().map(Report::iterations).max().unwrap_or(0));
+    if let Some(estimate) = reports().try_fold(0.0, |most: f64, report| Some(most.max(report.error_estimate()?))) {
+        report = report.with_error_estimate(estimate);
+    }
+    for note in reports().flat_map(Report::notes) {
+        if report.notes().all(|known| known != note) {
+            report = report.with_note(note.to_owned());
+        }
+    }
+    let mut errors = outcomes.iter().filter_map(|outcome| outcome.as_ref().err());
+    match errors.next() {
+        None => Ok(report),
+        Some(first) if worst.is_none() => Err(first.clone()),
+        Some(first) => {
+            let count = format!("{} of {} columns failed", 1 + errors.count(), outcomes.len());
+            Err(first.clone().with_report(report.unmet().with_note(count)))
+        }
+    }
+}
+
 /// Writes x and the plot, and prints the report.
 pub fn conclude<T: Scalar>(args: &Solve, outcome: Outcome<T>) -> Result<(), Failure> {
     let Outcome { attempt, x, history, shape: (rows, cols), rhs, device, ranks, read_seconds } = outcome;
     let report = attempt.report();
     if let (Some(path), Some(_)) = (&args.output, report) {
-        linop::io::write_vector(path, &x)?;
+        match x.len().checked_div(cols) {
+            Some(count) if count > 1 => linop::io::write_dense(path, &DMatrix::from_vec(cols, count, x))?,
+            _ => linop::io::write_vector(path, &x)?,
+        }
     }
     if let (Some(path), Some(history), Some(report)) = (&args.system.plot, history, report) {
         pictures::convergence(path, &args.system.source.name(), &[(label(report), history)])?;

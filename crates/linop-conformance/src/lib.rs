@@ -7,6 +7,7 @@ mod backend;
 mod contracts;
 mod failures;
 mod host_only;
+mod many;
 mod problems;
 mod ranks;
 mod suite;
@@ -53,7 +54,9 @@ macro_rules! conformance {
             $crate::on_ranks(3, |rank: $crate::Rank<f64>| {
                 let make: fn(_, _) -> $crate::linop_core::Result<Box<dyn $crate::linop_core::Solver<_>>> =
                     $crate::conformance!(@make $crate::Ranks<f64>, $family, $($solver)*);
-                $crate::Suite::new(rank, $crate::Family::$family, $crate::Class::$class, make).run()
+                let suite = $crate::Suite::new(rank, $crate::Family::$family, $crate::Class::$class, make);
+                suite.run();
+                suite.run_many();
             });
         }
     };
@@ -85,6 +88,13 @@ macro_rules! conformance {
             #[test]
             fn keeps_the_contracts_in_complex_f32() {
                 suite::<$crate::linop_core::Complex<f32>>().run();
+            }
+
+            #[test]
+            fn keeps_the_contracts_of_many_solves() {
+                suite::<f64>().run_many();
+                suite::<$crate::linop_core::Complex<f32>>().run_many();
+                suite::<f64>().columns_share_the_passes_over_a_packed_matrix();
             }
 
             #[test]

@@ -78,7 +78,12 @@ pub trait Preconditioner<S: Space = Host<f64>> {
     /// z ≈ A⁻ᴴr for the operator `a` that the solver has. Unlike [`try_adjoint`](Self::try_adjoint), it need not be
     /// the exact adjoint of `apply`.
     #[doc(hidden)]
-    fn apply_for_adjoint_of(&mut self, a: &dyn LinearOperator<S>, r: &S::Vector, z: &mut S::Vector) -> Option<Result<()>> {
+    fn apply_for_adjoint_of(
+        &mut self,
+        a: &dyn LinearOperator<S>,
+        r: &S::Vector,
+        z: &mut S::Vector,
+    ) -> Option<Result<()>> {
         let _ = a;
         self.try_adjoint(r, z)
     }

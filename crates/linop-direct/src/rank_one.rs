@@ -1,6 +1,8 @@
 //! The Sherman-Morrison formula.
 
-use crate::checked::{Checked, Op, Scaling, System, Trouble, Work, direct_solver, estimate_norm, is_pivot, size, times};
+use crate::checked::{
+    Checked, Op, Scaling, System, Trouble, Work, direct_solver, estimate_norm, is_pivot, size, times,
+};
 use linop_core::internal::{StopRule, check_finite, check_len, check_square, kernels, memory, power_of_two};
 use linop_core::{Error, Host, LinearOperator, Reason, Report, Result, Scalar};
 

@@ -86,7 +86,8 @@ struct Acceleration<S: Space> {
 
 impl<S: Space<Owned: Clone>, L: Clone, C: Clone> Clone for Levels<S, L, C> {
     fn clone(&self) -> Self {
-        let copy = |own: &Acceleration<S>| Acceleration { weights: own.weights.clone(), improved: own.improved.clone() };
+        let copy =
+            |own: &Acceleration<S>| Acceleration { weights: own.weights.clone(), improved: own.improved.clone() };
         Self {
             levels: self.levels.clone(),
             coarsest: self.coarsest.clone(),

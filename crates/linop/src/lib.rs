@@ -47,7 +47,8 @@ pub mod internal;
 pub mod preconditioner;
 mod settings;
 
-pub use auto::{Auto, Solution, solve};
+pub use auto::{Auto, SendAuto, Solution, solve};
+pub use linop_core::Column;
 pub use linop_core::{AsVector, AsVectorMut, Complex, CooMatrix, Coordinates, Criterion, CscMatrix, CsrMatrix};
 pub use linop_core::{DMatrix, DVector, Error, HasAdjoint, HasDiagonal, HasEntries, Host, Identity, LinearOperator};
 pub use linop_core::{Monitor, Preconditioner, Reason, Refresh, Report, Result, Scalar, Solve, Solver, Space};

@@ -57,6 +57,23 @@ fn a_solve_writes_x_and_reports_in_json() {
 }
 
 #[test]
+fn each_column_of_b_gets_a_column_of_x() {
+    let folder = folder();
+    std::fs::write(folder.path().join("three.txt"), "6 4 0\n7 1 0\n").unwrap();
+    let run = linop(folder.path(), "solve a.mtx --rhs three.txt --output x.mtx --json");
+    assert!(run.status == 0 && run.json()["relative_residual"].as_f64().unwrap() < 1e-14, "{}", run.err);
+    let x = linop::io::read_dense::<f64>(folder.path().join("x.mtx")).unwrap();
+    assert!((x - linop::DMatrix::from_row_slice(2, 3, &[1.0, 1.0, 0.0, 2.0, 0.0, 0.0])).norm() < 1e-14);
+
+    let run = linop(folder.path(), "solve a.mtx --rhs three.txt --method jacobi --max-iter 1 --json");
+    assert!(run.status == 1 && run.err.contains("column 0") && run.err.contains("2 of 3 columns"), "{}", run.err);
+    for words in ["compare a.mtx --rhs three.txt", "solve --gallery poisson2d:3 --rhs three.txt"] {
+        let run = linop(folder.path(), words);
+        assert!(run.status == 2 && run.err.contains("three.txt is 2 x 3"), "{words}: {}", run.err);
+    }
+}
+
+#[test]
 fn a_complex_b_makes_the_arithmetic_complex() {
     let folder = folder();
     assert_eq!(linop(folder.path(), "solve a.mtx --rhs complex.mtx --precision f32 --output x.mtx").status, 0);

@@ -1,7 +1,7 @@
 //! Cholesky's factorisation of a band.
 
 use super::{bandwidths, dot, subtract};
-use crate::checked::{Work, Checked, Factor, Factored, Op, Scale, Scaling, Stored};
+use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, Stored, Work};
 use crate::checked::{direct_solver, is_pivot, not_definite, times};
 use linop_core::internal::{kernels, memory};
 use linop_core::{CsrMatrix, Host, LinearOperator, Result, Scalar};

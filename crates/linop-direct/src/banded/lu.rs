@@ -1,7 +1,9 @@
 //! Banded elimination with partial pivoting.
 
 use super::{bandwidths, dot, subtract};
-use crate::checked::{Work, Checked, Factor, Factored, Op, Scale, Scaling, Stored, direct_solver, is_pivot, singular, size};
+use crate::checked::{
+    Checked, Factor, Factored, Op, Scale, Scaling, Stored, Work, direct_solver, is_pivot, singular, size,
+};
 use linop_core::internal::{kernels, memory};
 use linop_core::{CsrMatrix, Host, LinearOperator, Result, Scalar};
 

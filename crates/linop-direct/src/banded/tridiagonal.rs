@@ -2,7 +2,9 @@
 
 use super::lu::Band;
 use super::off_diagonals;
-use crate::checked::{Work, room, Checked, Factor, Factored, Op, Scale, Scaling, Trouble, direct_solver, is_pivot, size};
+use crate::checked::{
+    Checked, Factor, Factored, Op, Scale, Scaling, Trouble, Work, direct_solver, is_pivot, room, size,
+};
 use linop_core::internal::{check_len, csr, memory};
 use linop_core::{CsrMatrix, Error, Host, LinearOperator, Reason, Result, Scalar};
 

@@ -36,7 +36,9 @@ impl<T: Scalar, S: System<T> + Clone> Checked<T, S> {
         }
         let is_sound = self.stop.check().and(self.usable()).and_then(|()| self.check_condition()).is_ok();
         let scaling = self.system.scaling();
-        is_sound && !self.system.reveals_rank() && scaling.rows.iter().chain(&scaling.cols).all(|&w| is_moderate::<T>(w))
+        is_sound
+            && !self.system.reveals_rank()
+            && scaling.rows.iter().chain(&scaling.cols).all(|&w| is_moderate::<T>(w))
     }
 
     /// The outcome of each column that a panel has solved. The list may end early.

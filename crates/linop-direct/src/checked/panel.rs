@@ -222,7 +222,8 @@ impl<T: Scalar> PanelSolver<'_, T> {
                 for &Member { lane, unit, .. } in members {
                     // SAFETY: the tiles are disjoint, and each is visited once for each column.
                     let target = unsafe { targets[lane].slice(tile.clone()) };
-                    for ((target, row), &weight) in target.iter_mut().zip(&x[tile.clone()]).zip(&weights[tile.clone()]) {
+                    for ((target, row), &weight) in target.iter_mut().zip(&x[tile.clone()]).zip(&weights[tile.clone()])
+                    {
                         *target = times(row[lane % PANEL], weight, unit);
                     }
                 }

@@ -144,7 +144,13 @@ impl<T: Scalar, S: System<T> + Clone> Checked<T, S> {
         }
     }
 
-    pub(super) fn report(&self, steps: usize, rhs_norm: f64, quality: Option<Quality>, estimate: Option<f64>) -> Report {
+    pub(super) fn report(
+        &self,
+        steps: usize,
+        rhs_norm: f64,
+        quality: Option<Quality>,
+        estimate: Option<f64>,
+    ) -> Report {
         let mut report = self.system.report().with_iterations(steps);
         if let Some(quality) = quality {
             report = report.with_residual(if quality.is_blind { f64::NAN } else { quality.residual }, rhs_norm);
@@ -358,7 +364,8 @@ impl<T: Scalar, S: System<T> + Clone> Checked<T, S> {
                 "the equations differ so much in size that this scalar type cannot show the tolerance to be met";
             Error::new(Reason::NotFinite, message).with_advice("scale the rows and columns, or set no tolerance")
         } else if stable {
-            let (wanted, reached) = (self.standard().tolerance::<T>(rhs_norm).unwrap_or(0.0) / rhs_norm, quality.residual / rhs_norm);
+            let (wanted, reached) =
+                (self.standard().tolerance::<T>(rhs_norm).unwrap_or(0.0) / rhs_norm, quality.residual / rhs_norm);
             let message =
                 format!("rounding leaves a relative residual of {reached:.1e}, and {wanted:.1e} was asked for");
             Error::new(Reason::Unattainable, message).with_advice("ask for less, or use more precision")

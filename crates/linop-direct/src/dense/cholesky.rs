@@ -4,7 +4,9 @@ use super::determinant::{Product, determinant};
 use super::kernels::{Triangle, copy_weighted, empty, substitute, tabulate};
 use super::pool;
 use crate::bridge::{buffer, columns, compiled, view, view_mut};
-use crate::checked::{Work, Checked, Factor, Factored, Op, Scale, Scaling, direct_solver, is_pivot, not_definite, times};
+use crate::checked::{
+    Checked, Factor, Factored, Op, Scale, Scaling, Work, direct_solver, is_pivot, not_definite, times,
+};
 use faer::dyn_stack::MemStack;
 use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_in_place_scratch};
 use linop_core::{DMatrix, Host, LinearOperator, Result, Scalar};

@@ -4,7 +4,9 @@ use super::determinant::{Product, determinant};
 use super::kernels::{Order, Triangle, copy_weighted, empty, substitute};
 use super::pool;
 use crate::bridge::{buffer, columns, compiled, view, view_mut};
-use crate::checked::{Work, room, Checked, Factor, Factored, Op, Scale, Scaling, direct_solver, is_pivot, singular, times};
+use crate::checked::{
+    Checked, Factor, Factored, Op, Scale, Scaling, Work, direct_solver, is_pivot, room, singular, times,
+};
 use faer::dyn_stack::MemStack;
 use faer::linalg::cholesky::lblt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use linop_core::internal::memory;

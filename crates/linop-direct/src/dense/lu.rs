@@ -4,7 +4,7 @@ use super::determinant::{Product, determinant};
 use super::kernels::{Order, Triangle, copy_weighted, empty, substitute, tabulate, undo, weigh};
 use super::pool;
 use crate::bridge::{Field, buffer, columns, compiled, view, view_mut};
-use crate::checked::{Work, room, Checked, Factor, Factored, Op, Scale, Scaling, Stored, Trouble};
+use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, Stored, Trouble, Work, room};
 use crate::checked::{direct_solver, is_pivot, singular, size, times};
 use faer::dyn_stack::MemStack;
 use faer::linalg::lu::{full_pivoting::factor as complete, partial_pivoting::factor as partial};

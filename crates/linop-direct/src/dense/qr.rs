@@ -3,7 +3,9 @@
 use super::kernels::{Order, Triangle, copy_weighted, empty, substitute, tabulate, undo, weigh};
 use super::{givens, gram_schmidt, householder};
 use crate::bridge::{columns, view};
-use crate::checked::{Work, room, Checked, Factor, Factored, Op, Scale, Scaling, System, Trouble, direct_solver, is_pivot, times};
+use crate::checked::{
+    Checked, Factor, Factored, Op, Scale, Scaling, System, Trouble, Work, direct_solver, is_pivot, room, times,
+};
 use linop_core::{DMatrix, Error, Host, LinearOperator, Reason, Result, Scalar};
 
 /// How [`Qr`] orthogonalises. The loss of orthogonality ‖I − QᴴQ‖ is of order ε unless it is stated.
@@ -197,9 +199,9 @@ impl<T: Scalar> Tall<T> {
         match op {
             Op::Plain => self.q.apply(Op::Adjoint, m, x, work)?,
             Op::Adjoint => {
- let spare = room(&mut work.full, n)?;
- x.chunks_mut(m).for_each(|x| self.order.apply(x, spare));
-}
+                let spare = room(&mut work.full, n)?;
+                x.chunks_mut(m).for_each(|x| self.order.apply(x, spare));
+            }
         }
         match &self.completion {
             Some(completion) => x.chunks_mut(m).try_for_each(|x| completion.solve(op.adjoint(), &mut x[..n], work))?,

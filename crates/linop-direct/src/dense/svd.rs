@@ -4,7 +4,7 @@ use super::householder;
 use super::kernels::{empty, tabulate};
 use super::pool;
 use crate::bridge::{buffer, compiled, view, view_mut};
-use crate::checked::{Work, room, Checked, Factor, Factored, Op, Scale, Scaling, System, direct_solver, times};
+use crate::checked::{Checked, Factor, Factored, Op, Scale, Scaling, System, Work, direct_solver, room, times};
 use faer::dyn_stack::MemStack;
 use faer::linalg::svd::{ComputeSvdVectors::Thin, svd, svd_scratch};
 use linop_core::internal::{csr, kernels, memory};

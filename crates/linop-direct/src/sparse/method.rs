@@ -13,7 +13,7 @@ use super::numeric::Substitute;
 use super::symbolic::{Ordering, Structure};
 use super::weights::{Weights, weigh};
 use crate::bridge::compiled;
-use crate::checked::{Work, room, Factor, Op, Scale, Scaling, Symmetry, Trouble, times};
+use crate::checked::{Factor, Op, Scale, Scaling, Symmetry, Trouble, Work, room, times};
 use linop_core::internal::memory;
 use linop_core::{CsrMatrix, Error, Reason, Result, Scalar};
 use std::sync::Arc;
@@ -106,7 +106,9 @@ impl<T: Scalar> SparseFactor<T> {
         weigh_rows(x, before);
         match &self.numeric {
             Numeric::None => x.fill(T::lift(f64::NAN)),
-            Numeric::Full(factors) => factors.solve(op, x, width, room(&mut work.full, factors.scratch_rows() * width)?)?,
+            Numeric::Full(factors) => {
+                factors.solve(op, x, width, room(&mut work.full, factors.scratch_rows() * width)?)?
+            }
             Numeric::Single(factors) => {
                 let room = room(&mut work.single, x.len() + factors.scratch_rows() * width)?;
                 let (narrow, scratch) = room.split_at_mut(x.len());

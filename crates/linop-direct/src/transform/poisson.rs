@@ -2,7 +2,7 @@
 
 use super::axis::{Axis, Transform};
 use crate::batch::Layout;
-use crate::checked::{Work, room, Checked, Op, Scaling, System, Trouble, direct_solver, size, times};
+use crate::checked::{Checked, Op, Scaling, System, Trouble, Work, direct_solver, room, size, times};
 use linop_core::internal::parallel::{self, Shared, Split, share_start};
 use linop_core::internal::{memory, power_of_two};
 use linop_core::{Complex, Error, Host, LinearOperator, Preconditioner, Reason, Report, Result, Scalar};

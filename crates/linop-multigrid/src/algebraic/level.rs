@@ -53,7 +53,13 @@ impl<U: Scalar> HostLevel<U> {
     /// The same level for interleaved columns, if its smoother can take them.
     pub(super) fn interleaved(&self) -> Result<Option<Self>> {
         let Some(smoother) = self.smoother.interleaved()? else { return Ok(None) };
-        Ok(Some(Self { smoother, p: self.p.interleaved(), r: self.r.interleaved(), method: self.method, gradient: None }))
+        Ok(Some(Self {
+            smoother,
+            p: self.p.interleaved(),
+            r: self.r.interleaved(),
+            method: self.method,
+            gradient: None,
+        }))
     }
 }
 

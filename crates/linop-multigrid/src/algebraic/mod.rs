@@ -19,13 +19,13 @@ use crate::Summary;
 use crate::cycle::Levels;
 use crate::precision::{self, Bridge, Inverse, Store};
 use level::HostLevel;
+use linop_core::internal::lanes::LANES;
 use linop_core::internal::{check_product, csr, new_entries, power_of_two};
 use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Preconditioner, Result, Scalar};
 use linop_sparse::internal::Nodes;
 use recipe::Relaxation;
 use std::borrow::Cow;
 use std::sync::Arc;
-use linop_core::internal::lanes::LANES;
 
 /// One cycle of algebraic multigrid, as a preconditioner.
 ///

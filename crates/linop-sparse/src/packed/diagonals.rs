@@ -6,8 +6,8 @@
 
 use super::interleaved::add_product;
 use super::{Storage, convert};
-use linop_core::internal::lanes::LANES;
 use linop_core::internal::kernels::Fma;
+use linop_core::internal::lanes::LANES;
 use linop_core::internal::parallel::{Shared, THREADED_BYTES, in_turn, tasks};
 use linop_core::internal::{csr, kernels, memory};
 use linop_core::{CsrMatrix, Result, Scalar};

@@ -2,9 +2,9 @@
 
 use super::interleaved::add_product;
 use super::{Storage, convert};
-use linop_core::internal::lanes::LANES;
 use crate::compressed::Compressed;
 use linop_core::internal::kernels;
+use linop_core::internal::lanes::LANES;
 use linop_core::{CsrMatrix, Result, Scalar};
 use std::ops::Range;
 

@@ -14,8 +14,8 @@ use schedule::{Progress, Schedule};
 use segment::Segment;
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 /// The factors of M = (I + L)(D + U) in the arrays of one square CSR matrix, whose every diagonal entry is stored.
 #[derive(Clone, Copy)]
@@ -159,9 +159,15 @@ struct Stored<T> {
 
 impl<T: Scalar> Stored<T> {
     fn fill(&mut self, factors: Factored<'_, T>) -> bool {
-        Split::new(self.inverse_pivots.len(), 8 * size_of::<T>()).for_each_mut(&mut self.inverse_pivots, |at, inverses| {
-            inverses.iter_mut().zip(&factors.diagonal[at]).for_each(|(to, &k)| *to = T::one().over(factors.values[k]));
-        });
+        Split::new(self.inverse_pivots.len(), 8 * size_of::<T>()).for_each_mut(
+            &mut self.inverse_pivots,
+            |at, inverses| {
+                inverses
+                    .iter_mut()
+                    .zip(&factors.diagonal[at])
+                    .for_each(|(to, &k)| *to = T::one().over(factors.values[k]));
+            },
+        );
         self.lower.fill(factors, |_| T::one()) && self.upper.fill(factors, |i| self.inverse_pivots[i])
     }
 }

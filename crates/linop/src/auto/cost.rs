@@ -36,6 +36,10 @@ pub(crate) enum Inquiry {
 pub(crate) struct Prediction {
     /// Of the set-up and the solve together.
     pub(super) cost: f64,
+    /// Of the set-up alone.
+    pub(super) setup: f64,
+    /// The steps of one solve.
+    pub(super) steps: f64,
     /// Of one step; zero for a factorisation.
     pub(super) step: f64,
     /// The peak of the set-up, in bytes. A sparse factorisation keeps to the limit by itself.
@@ -47,11 +51,11 @@ pub(crate) struct Prediction {
 impl Prediction {
     /// A factorisation that needs no ordering.
     pub(super) fn direct(cost: f64) -> Self {
-        Self { cost, step: 0.0, memory: 0.0, inquiry: None }
+        Self { cost, setup: cost, steps: 0.0, step: 0.0, memory: 0.0, inquiry: None }
     }
 
     pub(super) fn iteration(setup: f64, steps: f64, step: f64) -> Self {
-        Self { cost: RISK + setup + steps * step, step, memory: 0.0, inquiry: None }
+        Self { cost: RISK + setup + steps * step, setup, steps, step, memory: 0.0, inquiry: None }
     }
 
     /// An iteration whose preconditioner takes as much memory as so many copies of the matrix. It runs long enough

@@ -6,34 +6,40 @@
 //!
 //! [`search`] goes through the [`stage`]s of a system. Each holds a chain of [simplifications](simplify) and the
 //! [`problem`] that is left, for which the [`policy`] picks a [`strategy`] by its [`cost`]. [`refine`] runs that until
-//! the [`judge`] passes x.
+//! the [`judge`] passes x. Between solves, [`sequence`] takes new values and weighs the counts in [`wear`].
 
 mod accuracy;
+mod adjoint;
 mod attempt;
+mod columns;
 mod cost;
 pub(crate) mod facts;
 mod failure;
 mod judge;
+mod lagged;
 pub(crate) mod policy;
 pub(crate) mod problem;
 pub(crate) mod profile;
 mod refine;
 mod search;
+mod send;
+mod sequence;
 mod simplify;
 mod stage;
 mod strategy;
 mod watch;
+mod wear;
 
 pub(crate) use search::Search;
+pub use send::SendAuto;
 
 use crate::compiled::Compiled;
-use attempt::{Attempt, label};
-use linop_core::internal::{StopRule, check_same_shape, shape};
-use linop_core::{AsVector, DVector, Error, Host, LinearOperator, Monitor, Reason, Refresh, Report, Result};
+use attempt::Attempt;
+use linop_core::internal::{Projection, StopRule, shape};
+use linop_core::{AsVector, Column, DVector, Host, LinearOperator, Monitor, Refresh, Report, Result};
 use linop_core::{Scalar, Solver, Space};
 use problem::Operator;
-use profile::Form;
-use stage::{Route, Setup, Stage};
+use stage::{Setup, Stage};
 use std::rc::Rc;
 
 /// What [`solve`] returns.
@@ -87,7 +93,12 @@ pub fn solve<T: Scalar>(
 /// A singular system is solved if it has a solution, and a rectangular one gets its least-squares solution of least
 /// norm.
 ///
-/// It takes any operator, and so is not `Send`: make it on the thread that uses it.
+/// A kept solver learns from its counts. It turns to a factorisation once the solves with one matrix would have paid for
+/// it, and [`solve_columns`](crate::Solve::solve_columns) counts its columns from the start. After new values, an
+/// iteration starts from the projection onto the last 8 solutions, unless
+/// [`keep_solutions`](Solver::keep_solutions) says otherwise.
+///
+/// It takes any operator, and so is not `Send`. [`SendAuto`] is.
 ///
 /// # Example
 /// ```
@@ -116,6 +127,9 @@ pub struct Auto<'a, T: Scalar = f64> {
     is_singular: bool,
     /// The caller's x, unless that is zero.
     start: Vec<T>,
+    /// `None` until the caller has asked for one, or new values have come.
+    projection: Option<Projection<Host<T>>>,
+    adjoint: Option<adjoint::Adjoint<'a, T>>,
 }
 
 impl<'a, T: Scalar> Auto<'a, T> {
@@ -129,6 +143,8 @@ impl<'a, T: Scalar> Auto<'a, T> {
             attempt: None,
             is_singular: false,
             start: Vec::new(),
+            projection: None,
+            adjoint: None,
         }
     }
 
@@ -147,44 +163,8 @@ impl<'a, T: Scalar> Auto<'a, T> {
     fn forget(&mut self) {
         self.stage = None;
         self.attempt = None;
+        self.adjoint = None;
         self.is_singular = false;
-    }
-
-    /// Takes new values, and hands them to the attempt if its strategy fits them too.
-    pub(crate) fn take_values(&mut self, a: &dyn LinearOperator<Host<T>>, refresh: Refresh) -> Result<()> {
-        check_same_shape(shape(&self.a), shape(a))?;
-        // Only the solvers of a regular sparse matrix, and the factorisations, have a copy of it.
-        let old = self.stage.take().filter(|stage| !self.is_singular && stage.route != Route::Singular);
-        let was_scaled = old.as_ref().is_some_and(|stage| stage.chain.gain().is_some());
-        let was_simplified = old.as_ref().is_some_and(|stage| !stage.chain.is_empty());
-        let has_copy = |attempt: &Attempt<'a, T>| {
-            old.as_ref().is_some_and(|stage| {
-                attempt.is_direct() || (stage.problem.profile.form == Form::Sparse && stage.route == Route::Regular)
-            })
-        };
-        let attempt = self.attempt.take().filter(has_copy);
-        drop(old);
-        self.forget();
-        let own = Rc::get_mut(&mut self.a).ok_or_else(|| Error::new(Reason::Unsupported, "the operator is in use"))?;
-        own.set_values(a)?;
-
-        let Some(mut attempt) = attempt else { return Ok(()) };
-        // Whatever fails here fails again in the next solve, which reports it.
-        let Ok(stage) = Stage::first(self.a.clone(), &self.setup) else { return Ok(()) };
-        let offer = strategy::table::<T>()[attempt.index].offer(&stage.problem.profile);
-        let fits = offer.is_some_and(|offer| label(&offer) == label(&attempt.offer));
-        // An old preconditioner suits the new matrix only in the old units.
-        let refresh = if was_scaled || stage.chain.gain().is_some() { Refresh::All } else { refresh };
-        let is_alike = was_simplified != stage.chain.is_empty();
-        if fits && is_alike && attempt.solver.update(stage.problem.operator(), refresh).is_ok() {
-            attempt.inverse_norm = None;
-            if was_simplified {
-                attempt.explain(&stage, "");
-            }
-            self.attempt = Some(attempt);
-        }
-        self.stage = Some(stage);
-        Ok(())
     }
 
     /// Succeeds once ‖b − Ax‖₂ ≤ `rtol` ‖b‖₂. The default is 1e-8, or 1e-4 in single precision.
@@ -231,7 +211,25 @@ impl<T: Scalar> Solver<Host<T>> for Auto<'_, T> {
         (Compiled::get().search)(self, b, x, monitor)
     }
 
-    /// Keeps the method that has been chosen. If that fails on the new values, the choice is made anew.
+    fn run_adjoint(&mut self, b: &[T], x: &mut [T], monitor: &mut dyn Monitor) -> Result<Report> {
+        (Compiled::get().adjoint)(self, b, x, monitor)
+    }
+
+    fn run_columns(&mut self, columns: &mut [Column<'_, Host<T>>]) -> Vec<Result<Report>> {
+        (Compiled::get().columns)(self, columns)
+    }
+
+    fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<()> {
+        self.stop.set_tolerance(rtol, atol)
+    }
+
+    fn keep_solutions(&mut self, count: usize) {
+        self.projection = Some(Projection::new(count));
+    }
+
+    /// Keeps the method that has been chosen. If that fails on the new values, the choice is made anew. With
+    /// [`Refresh::KeepPreconditioner`], an old preconditioner or old factors serve until new ones would be cheaper. A
+    /// borrowed matrix gives way to a copy of `a`.
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>, refresh: Refresh) -> Result<()> {
         (Compiled::get().update)(self, a, refresh)
     }

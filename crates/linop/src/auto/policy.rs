@@ -2,7 +2,7 @@
 
 use super::cost::Inquiry;
 use super::problem::Problem;
-use super::profile::Profile;
+use super::profile::{Form, Profile};
 use super::strategy::{self, Offer};
 use linop_core::{Result, Scalar};
 
@@ -14,16 +14,67 @@ pub(crate) fn offers<T: Scalar>(profile: &Profile) -> Vec<(usize, Offer)> {
     offers
 }
 
+/// The solves that one set-up is to serve.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Demand {
+    pub(super) solves: usize,
+    /// Whether they come together, so that a factorisation can take them in panels.
+    pub(super) is_at_once: bool,
+}
+
+impl Default for Demand {
+    fn default() -> Self {
+        Self { solves: 1, is_at_once: false }
+    }
+}
+
+impl Demand {
+    /// The cost of the solves after the first, which is part of the prediction.
+    fn further_solves(self, offer: &Offer, profile: &Profile) -> f64 {
+        /// A panel reads the factors once for all its columns, but is bound by its arithmetic.
+        const GAIN_OF_A_PANEL: f64 = 6.0;
+
+        let each = match (offer.is_direct(), self.is_at_once) {
+            (false, _) => offer.prediction.steps * offer.prediction.step,
+            (true, false) => substitution(profile) + profile.products(2.0) + profile.vectors(20.0),
+            (true, true) => substitution(profile) / GAIN_OF_A_PANEL + profile.vectors(20.0),
+        };
+        self.solves.saturating_sub(1) as f64 * each
+    }
+
+    fn cost(self, offer: &Offer, profile: &Profile) -> f64 {
+        offer.prediction.cost + self.further_solves(offer, profile)
+    }
+
+    /// Factors in single precision save about a quarter of the set-up, and double the cost of each solve.
+    fn fit(self, offer: Offer, profile: &Profile) -> Offer {
+        let is_too_rough = offer.is_direct() && self.further_solves(&offer, profile) > offer.prediction.cost / 4.0;
+        if is_too_rough { Offer { settings: offer.settings.single_precision(false), ..offer } } else { offer }
+    }
+}
+
+/// The cost of solving with the factors of this matrix. Until an ordering has shown the fill, it is the least possible.
+pub(super) fn substitution(profile: &Profile) -> f64 {
+    // One triangle of a symmetric matrix is stored, and read twice.
+    let passes = if profile.is_symmetric() { 2.0 } else { 1.0 };
+    match profile.fill.filter(|_| profile.form == Form::Sparse) {
+        Some(fill) => profile.products(1.0) + passes * fill.entries * profile.scalar_bytes as f64,
+        None => profile.products(1.0),
+    }
+}
+
 /// The strategies that have been tried on a problem.
 #[derive(Default)]
 pub(super) struct Policy {
     tried: Vec<usize>,
     is_direct_only: bool,
+    pub(super) demand: Demand,
 }
 
 /// What an iteration competes with.
 #[derive(Clone, Copy)]
 pub(super) struct Rival {
+    /// For each solve that it would serve.
     pub(super) cost: f64,
     /// What would show whether it is dearer than that.
     pub(super) inquiry: Option<Inquiry>,
@@ -31,15 +82,53 @@ pub(super) struct Rival {
 
 impl Policy {
     pub(super) fn without_iterations() -> Self {
-        Self { tried: Vec::new(), is_direct_only: true }
+        Self { is_direct_only: true, ..Self::default() }
+    }
+
+    fn untried<T: Scalar>(&self, profile: &Profile) -> impl Iterator<Item = (usize, Offer)> {
+        let table = strategy::table::<T>();
+        let untried = (0..table.len()).filter(|k| !self.tried.contains(k));
+        let offers = untried.filter_map(move |k| Some((k, table[k].offer(profile)?)));
+        offers.filter(|(_, offer)| offer.is_direct() || !self.is_direct_only)
     }
 
     fn cheapest<T: Scalar>(&self, profile: &Profile) -> Option<(usize, Offer)> {
-        let table = strategy::table::<T>();
-        let untried = (0..table.len()).filter(|k| !self.tried.contains(k));
-        let offers = untried.filter_map(|k| Some((k, table[k].offer(profile)?)));
-        let offers = offers.filter(|(_, offer)| offer.is_direct() || !self.is_direct_only);
-        offers.min_by(|(_, first), (_, second)| first.prediction.cost.total_cmp(&second.prediction.cost))
+        cheapest_of(self.untried::<T>(profile), profile, self.demand)
+    }
+
+    /// The cost of the cheapest iteration, which is infinite if there is none.
+    pub(super) fn cheapest_iteration<T: Scalar>(&self, profile: &Profile, demand: Demand) -> f64 {
+        let iterations = self.untried::<T>(profile).filter(|(_, offer)| !offer.is_direct());
+        iterations.map(|(_, offer)| demand.cost(&offer, profile)).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The cheapest factorisation, if it costs less than `limit`. That is found out only as far as the answer needs.
+    pub(super) fn factorisation_below<T: Scalar>(
+        &mut self,
+        problem: &mut Problem<'_, T>,
+        demand: Demand,
+        limit: f64,
+    ) -> Option<(usize, Offer)> {
+        loop {
+            let profile = &problem.profile;
+            let direct = self.untried::<T>(profile).filter(|(_, offer)| offer.is_direct());
+            let (index, offer) = cheapest_of(direct, profile, demand)?;
+            match offer.prediction.inquiry {
+                _ if demand.cost(&offer, profile) >= limit => return None,
+                None => return Some((index, offer)),
+                Some(inquiry) if problem.inquire(inquiry).is_err() => self.mark_tried(index),
+                Some(_) => {}
+            }
+        }
+    }
+
+    pub(super) fn mark_tried(&mut self, index: usize) {
+        self.tried.push(index);
+    }
+
+    /// Takes back that a strategy has been tried, if it was left for a cheaper one and has not failed.
+    pub(super) fn allow_again(&mut self, index: usize) {
+        self.tried.retain(|&tried| tried != index);
     }
 
     /// The strategy to try now, with the error if what it needed to know could not be found.
@@ -61,8 +150,19 @@ impl Policy {
     /// The strategy that would come next, if there is one.
     pub(super) fn rival<T: Scalar>(&self, profile: &Profile) -> Option<Rival> {
         let (_, offer) = self.cheapest::<T>(profile)?;
-        Some(Rival { cost: offer.prediction.cost, inquiry: offer.prediction.inquiry })
+        let cost = self.demand.cost(&offer, profile) / self.demand.solves.max(1) as f64;
+        Some(Rival { cost, inquiry: offer.prediction.inquiry })
     }
+}
+
+fn cheapest_of(
+    offers: impl Iterator<Item = (usize, Offer)>,
+    profile: &Profile,
+    demand: Demand,
+) -> Option<(usize, Offer)> {
+    let cheapest =
+        offers.min_by(|(_, first), (_, second)| demand.cost(first, profile).total_cmp(&demand.cost(second, profile)));
+    cheapest.map(|(index, offer)| (index, demand.fit(offer, profile)))
 }
 
 #[cfg(test)]

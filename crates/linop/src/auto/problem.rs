@@ -17,7 +17,6 @@ use linop_sparse::Packed;
 use linop_sparse::internal::{Nodes, breadth_first};
 use linop_sparse::ordering::Permutation;
 use std::borrow::Cow;
-use std::cell::RefCell;
 use std::rc::Rc;
 
 pub(crate) type Operator<'a, T> = Rc<dyn LinearOperator<Host<T>> + 'a>;
@@ -38,8 +37,14 @@ pub(crate) struct Problem<'a, T: Scalar> {
     /// The matrix in that numbering.
     renumbered: Option<CsrMatrix<T>>,
     /// The matrix as the iterations multiply by it.
-    packed: Option<SharedPacked<T>>,
+    packed: Option<Packed<T>>,
     analysis: Option<(Method, Analysis)>,
+}
+
+/// What has been found out about a pattern. It only guides choices, so it does no harm if the pattern has changed.
+pub(super) struct Findings {
+    profile: Profile,
+    numbering: Option<Rc<Permutation>>,
 }
 
 impl<'a, T: Scalar> Problem<'a, T> {
@@ -105,6 +110,31 @@ impl<'a, T: Scalar> Problem<'a, T> {
         let a = entries(&*self.operator)?.into_csr()?;
         linop_core::internal::check_same_shape((self.profile.rows, self.profile.cols), (a.nrows(), a.ncols()))?;
         Ok(a)
+    }
+
+    pub(super) fn findings(&self) -> Findings {
+        Findings { profile: self.profile, numbering: self.numbering.clone() }
+    }
+
+    /// Takes over the findings for earlier values, if the pattern seems the same.
+    pub(super) fn inherit(&mut self, Findings { profile, numbering }: Findings) {
+        let pattern = |of: &Profile| (of.form, of.rows, of.entries, of.facts.bandwidth, of.is_symmetric());
+        if pattern(&profile) == pattern(&self.profile) {
+            self.profile.levels = profile.levels;
+            self.profile.fill = profile.fill;
+            self.numbering = numbering;
+        }
+    }
+
+    /// The problem of the adjoint, for judging its solutions. A dense matrix is not copied.
+    pub(super) fn adjoint(&self) -> Result<Self> {
+        let adjoint = Rc::new(linop_core::operator::adjoint(self.operator.clone()));
+        let mut problem = match self.profile.form {
+            Form::Sparse => Self::new(adjoint)?,
+            Form::Dense | Form::MatrixFree => Self::with_profile(adjoint, self.profile),
+        };
+        problem.place_on(self.offloader.clone(), self.memory_limit);
+        Ok(problem)
     }
 
     /// Finds something out, and puts it into the profile.
@@ -215,12 +245,17 @@ impl<'a, T: Scalar> Problem<'a, T> {
         }
     }
 
-    fn pack(&self, a: &CsrMatrix<T>) -> Result<SharedPacked<T>> {
+    /// The matrix for an iteration that works in the caller's numbering.
+    pub(super) fn pack_as_given(&self) -> Result<Packed<T>> {
+        self.pack(&*self.matrix()?)
+    }
+
+    fn pack(&self, a: &CsrMatrix<T>) -> Result<Packed<T>> {
         let extent = self.profile.facts.row_sizes;
         // Of even rows the driver wants to know only how large they are.
         let is_even = self.profile.kind != Kind::LeastSquares && extent.spread() <= Scrutiny::Strict.even();
         let row_sizes = if is_even { vec![extent.greatest] } else { sizes::of_sparse(a, Lines::Rows)? };
-        Ok(SharedPacked(Rc::new(RefCell::new(Packed::converted(a, 1.0)?.with_row_sizes(row_sizes)))))
+        Ok(Packed::converted(a, 1.0)?.with_row_sizes(row_sizes))
     }
 }
 
@@ -267,34 +302,4 @@ fn profile_of_products<T: Scalar>(a: &dyn LinearOperator<Host<T>>) -> Result<Pro
         };
     }
     Ok(profile)
-}
-
-/// One packed matrix for several iterations, any of which may give it new values.
-#[derive(Clone)]
-struct SharedPacked<T: Scalar>(Rc<RefCell<Packed<T>>>);
-
-impl<T: Scalar> LinearOperator<Host<T>> for SharedPacked<T> {
-    fn domain(&self) -> Host<T> {
-        self.0.borrow().domain()
-    }
-
-    fn range(&self) -> Host<T> {
-        self.0.borrow().range()
-    }
-
-    fn apply(&self, x: &[T], y: &mut [T]) -> Result<()> {
-        self.0.borrow().apply(x, y)
-    }
-
-    fn apply_dot(&self, x: &[T], y: &mut [T], w: &[T]) -> Result<T> {
-        self.0.borrow().apply_dot(x, y, w)
-    }
-
-    fn try_sizes(&self, lines: Lines) -> Result<Option<Cow<'_, [f64]>>> {
-        Ok(self.0.borrow().try_sizes(lines)?.map(|sizes| Cow::Owned(sizes.into_owned())))
-    }
-
-    fn set_values(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
-        self.0.borrow_mut().set_values(a)
-    }
 }

@@ -12,7 +12,7 @@ use linop_core::{Criterion, Error, Host, LinearOperator, Reason, Report, Result,
 /// Rounding errors above this fraction of b leave a residual no meaning.
 const MEANINGFUL: f64 = 0.01;
 /// A correction aims this far below what is needed, as the norms in which it is solved and judged differ.
-const SAFETY: f64 = 0.5;
+pub(super) const SAFETY: f64 = 0.5;
 /// The same for the error, whose estimate is rougher.
 const ERROR_SAFETY: f64 = 0.2;
 /// A correction that leaves more than this fraction of the residual has stalled.
@@ -40,17 +40,49 @@ pub(super) struct Refinement<'r, 'm, 'a, T: Scalar> {
 }
 
 /// What the latest run of the solver has left.
-struct Run {
+pub(super) struct Run {
     report: Report,
     /// Its own estimate of the norm of the error, in the units of the simplified system.
     error: Option<f64>,
     /// It has gone as far as rounding lets it.
     is_exhausted: bool,
+    /// It was one of many columns, which are spared the solves that would estimate their errors better.
+    is_column: bool,
+}
+
+impl Run {
+    /// One that has succeeded with a correction of this length.
+    fn new(report: Report, length: f64) -> Self {
+        let error = report.error_estimate().map(|estimate| estimate * length);
+        Self { report, error, is_exhausted: false, is_column: false }
+    }
+
+    pub(super) fn of_column(report: Report, length: f64) -> Self {
+        Self { is_column: true, ..Self::new(report, length) }
+    }
+}
+
+/// Whether the estimated error is as small as a solve with no tolerance wants it.
+pub(super) fn is_accurate<T: Scalar>(report: &Report) -> bool {
+    report.error_estimate().is_some_and(|estimate| estimate <= accuracy::wanted::<T>())
+}
+
+/// Moves x by the easiest system's d. False if it would not be finite, and has stayed.
+pub(super) fn add_correction<T: Scalar>(stage: &mut Stage<'_, T>, x: &mut [T]) -> bool {
+    stage.chain.backward();
+    let d = &mut stage.chain.system(0).d;
+    kernels::combine([T::one()], [&*x], T::one(), d);
+    let is_finite = kernels::first_not_finite(d).is_none();
+    if is_finite {
+        x.copy_from_slice(d);
+    }
+    is_finite
 }
 
 impl<T: Scalar> Refinement<'_, '_, '_, T> {
-    pub(super) fn run(&mut self) -> Outcome {
-        let result = if self.stage.chain.is_empty() { self.solve_in_place() } else { self.refine(None) };
+    /// `first` is the run that has left x where it is, if there has been one.
+    pub(super) fn run(&mut self, first: Option<Run>) -> Outcome {
+        let result = if self.stage.chain.is_empty() { self.solve_in_place(first) } else { self.refine(first) };
         result.unwrap_or_else(|error| {
             let is_fault = matches!(error.reason(), Reason::External | Reason::Device | Reason::WrongSize);
             if is_fault || self.audience.has_ended { Outcome::Final(error) } else { Outcome::Failed(error) }
@@ -58,17 +90,16 @@ impl<T: Scalar> Refinement<'_, '_, '_, T> {
     }
 
     fn has_tolerance(&self) -> bool {
-        self.stop.rtol.or(self.stop.atol).is_some()
-    }
-
-    fn is_accurate(report: &Report) -> bool {
-        report.error_estimate().is_some_and(|estimate| estimate <= accuracy::wanted::<T>())
+        self.stop.has_tolerance()
     }
 
     /// With nothing simplified the solver's own tests are those on the caller's system, and most solves end with them.
-    fn solve_in_place(&mut self) -> Result<Outcome> {
+    fn solve_in_place(&mut self, first: Option<Run>) -> Result<Outcome> {
         let job = Job { b: self.b, x: self.x, stop: self.stop, audience: Some(self.audience), residual: None };
-        let result = self.attempt.run(self.stage, job);
+        let result = match first {
+            Some(run) => Ok(run.report),
+            None => self.attempt.run(self.stage, job),
+        };
         let is_square = self.b.len() == self.x.len();
         let judges_itself = self.attempt.is_direct() || !is_square;
         let (report, is_exhausted) = match result {
@@ -88,15 +119,14 @@ impl<T: Scalar> Refinement<'_, '_, '_, T> {
         };
         // The driver can tell a residual from noise only if it knows the sizes of the rows.
         let is_proof = self.stage.route == Route::Regular && self.stage.problem.profile.form != Form::MatrixFree;
-        let is_trusted = self.attempt.sees_its_error(self.stage) && Self::is_accurate(&report);
+        let is_trusted = self.attempt.sees_its_error(self.stage) && is_accurate::<T>(&report);
         if judges_itself {
-            let is_sure = self.has_tolerance() || Self::is_accurate(&report);
+            let is_sure = self.has_tolerance() || is_accurate::<T>(&report);
             Ok(if is_sure { Outcome::Solved(report) } else { Outcome::Doubtful(report) })
         } else if is_proof && !is_exhausted && (self.has_tolerance() || is_trusted) {
             Ok(Outcome::Solved(report))
         } else {
-            let error = report.error_estimate().map(|estimate| estimate * kernels::norm(self.x));
-            self.refine(Some(Run { report, error, is_exhausted }))
+            self.refine(Some(Run { is_exhausted, ..Run::new(report, kernels::norm(self.x)) }))
         }
     }
 
@@ -180,26 +210,18 @@ impl<T: Scalar> Refinement<'_, '_, '_, T> {
         self.stage.chain.easiest().d = d;
 
         let run = match result {
-            Ok(report) => {
-                let error = report.error_estimate().map(|estimate| estimate * length);
-                Ok(Run { report, error, is_exhausted: false })
-            }
+            Ok(report) => Ok(Run::new(report, length)),
             Err(error) => match error.report() {
                 Some(report) if error.reason() == Reason::Unattainable => {
-                    Ok(Run { report: report.clone(), error: None, is_exhausted: true })
+                    Ok(Run { report: report.clone(), error: None, is_exhausted: true, is_column: false })
                 }
                 _ => Err(error),
             },
         };
-        if run.is_ok() || (keeps_progress && !self.attempt.is_direct()) {
-            self.stage.chain.backward();
-            let d = &mut self.stage.chain.system(0).d;
-            kernels::combine([T::one()], [&*self.x], T::one(), d);
-            if kernels::first_not_finite(d).is_some() {
-                let error = Error::new(Reason::NotFinite, "the solution is too large for this scalar type");
-                return run.and(Err(error.with_advice("change the units of A or b")));
-            }
-            self.x.copy_from_slice(d);
+        let moves = run.is_ok() || (keeps_progress && !self.attempt.is_direct());
+        if moves && !add_correction(self.stage, self.x) {
+            let error = Error::new(Reason::NotFinite, "the solution is too large for this scalar type");
+            return run.and(Err(error.with_advice("change the units of A or b")));
         }
         run
     }
@@ -216,13 +238,15 @@ impl<T: Scalar> Refinement<'_, '_, '_, T> {
         if x_norm == 0.0 {
             return Ok(Some([0.0; 2]));
         }
-        if self.attempt.is_direct() {
+        let own = latest.and_then(|run| run.error);
+        let is_spared = latest.is_some_and(|run| run.is_column) && (self.has_tolerance() || own.is_some());
+        if self.attempt.is_direct() && !is_spared {
             let [plain, scaled] = self.sample_error(judge)?;
             return Ok(Some([ratio(plain, x_norm) + T::EPS, ratio(scaled, scaled_x_norm).min(1.0)]));
         }
-        let own = latest.and_then(|run| run.error);
+        let is_trusted = self.attempt.is_direct() || self.attempt.sees_its_error(self.stage);
         let is_regular = self.stage.route.is_regular();
-        let error = if self.has_tolerance() || (own.is_some() && self.attempt.sees_its_error(self.stage)) {
+        let error = if self.has_tolerance() || (own.is_some() && is_trusted) {
             own
         } else if is_regular {
             let inverse_norm = self.attempt.inverse_norm(self.stage, self.audience.steps)?;
@@ -246,7 +270,7 @@ impl<T: Scalar> Refinement<'_, '_, '_, T> {
     /// Substitutes for the r in the chain, and returns the norms of the result in both units.
     fn solve_raw(&mut self) -> Result<[f64; 2]> {
         let easiest = self.stage.chain.easiest();
-        self.attempt.solver.approximate(&easiest.r, &mut easiest.d)?;
+        self.attempt.substitute(&easiest.r, &mut easiest.d)?;
         let scaled = kernels::norm(&easiest.d);
         self.stage.chain.backward();
         Ok([kernels::norm(&self.stage.chain.system(0).d), scaled])

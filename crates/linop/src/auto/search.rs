@@ -2,7 +2,7 @@
 
 use super::attempt::{Attempt, label};
 use super::profile::Form;
-use super::refine::{Outcome, Refinement};
+use super::refine::{Outcome, Refinement, Run};
 use super::stage::{Route, Stage};
 use super::watch::Audience;
 use super::{Auto, accuracy, failure};
@@ -25,6 +25,14 @@ struct Progress<T> {
     x: Vec<T>,
 }
 
+/// What has been done for a solve before its search begins.
+#[derive(Default)]
+pub(super) struct HeadStart {
+    pub(super) steps: usize,
+    /// A run of the kept attempt, which has left x where it is.
+    pub(super) run: Option<Run>,
+}
+
 /// The state of one solve.
 pub(crate) struct Search<'s, 'm, 'a, T: Scalar> {
     auto: &'s mut Auto<'a, T>,
@@ -39,6 +47,7 @@ pub(crate) struct Search<'s, 'm, 'a, T: Scalar> {
     candidate: Option<Candidate<'a, T>>,
     /// A factorisation has found the matrix singular.
     is_singular: bool,
+    first_run: Option<Run>,
 }
 
 impl<'s, 'm, 'a, T: Scalar> Search<'s, 'm, 'a, T> {
@@ -47,6 +56,16 @@ impl<'s, 'm, 'a, T: Scalar> Search<'s, 'm, 'a, T> {
         b: &'s [T],
         x: &'s mut [T],
         monitor: &'m mut dyn Monitor,
+    ) -> Result<Report> {
+        Self::resume(auto, b, x, monitor, HeadStart::default())
+    }
+
+    pub(super) fn resume(
+        auto: &'s mut Auto<'a, T>,
+        b: &'s [T],
+        x: &'s mut [T],
+        monitor: &'m mut dyn Monitor,
+        head_start: HeadStart,
     ) -> Result<Report> {
         let (rows, cols) = shape(&auto.a);
         auto.stop.check()?;
@@ -62,9 +81,7 @@ impl<'s, 'm, 'a, T: Scalar> Search<'s, 'm, 'a, T> {
         } else if !is_from_zero {
             Host::copy(x, &mut auto.start);
         }
-        let tolerance = auto.stop.tolerance::<T>(rhs_norm);
-        let limit = auto.stop.max_iter;
-        let audience = Audience { monitor, steps: 0, limit, rhs_norm, tolerance, has_begun: false, has_ended: false };
+        let audience = Audience { steps: head_start.steps, ..Audience::new::<T>(monitor, auto.stop, rhs_norm) };
         let failures = String::new();
         let mut search = Self {
             auto,
@@ -77,6 +94,7 @@ impl<'s, 'm, 'a, T: Scalar> Search<'s, 'm, 'a, T> {
             progress: None,
             candidate: None,
             is_singular: false,
+            first_run: head_start.run,
         };
         search.through_stages()
     }
@@ -124,6 +142,7 @@ impl<'s, 'm, 'a, T: Scalar> Search<'s, 'm, 'a, T> {
             let mut attempt = match self.auto.attempt.take() {
                 Some(attempt) => attempt,
                 None => {
+                    self.auto.adjoint = None;
                     let (index, offer, found) = stage.policy.next(&mut stage.problem)?;
                     let (name, is_direct) = (label(&offer), offer.is_direct());
                     match found.and_then(|()| Attempt::new(index, offer, stage, self.auto.stop, &self.failures)) {
@@ -146,7 +165,8 @@ impl<'s, 'm, 'a, T: Scalar> Search<'s, 'm, 'a, T> {
                 attempt: &mut attempt,
                 audience: &mut self.audience,
             }
-            .run();
+            .run(self.first_run.take());
+            attempt.wear.solves += usize::from(self.audience.rhs_norm > 0.0);
             let is_settled = self.is_for_singular(stage);
             match outcome {
                 Outcome::Solved(report) => return Some(Ok(self.succeed(report, attempt, stage))),
@@ -162,8 +182,12 @@ impl<'s, 'm, 'a, T: Scalar> Search<'s, 'm, 'a, T> {
                         return None;
                     }
                 }
+                // New factors may attain what an iteration cannot.
+                Outcome::Final(error) if error.reason() == Reason::Unattainable && attempt.is_lagging() => {
+                    self.keep_progress(&error);
+                }
                 Outcome::Failed(error) => {
-                    if self.ends_stage(stage, &label(&attempt.offer), attempt.is_direct(), &error) {
+                    if self.ends_stage(stage, &attempt.name(), attempt.is_direct(), &error) {
                         return None;
                     }
                 }
@@ -225,7 +249,7 @@ impl<'s, 'm, 'a, T: Scalar> Search<'s, 'm, 'a, T> {
     }
 
     fn keep_candidate(&mut self, report: Report, attempt: Attempt<'a, T>) -> Result<()> {
-        self.failures += &format!("{} was not accurate enough; ", label(&attempt.offer));
+        self.failures += &format!("{} was not accurate enough; ", attempt.name());
         let estimate = |report: &Report| report.error_estimate().unwrap_or(f64::INFINITY);
         let is_better = |kept: &Candidate<'a, T>| {
             (attempt.is_direct() && self.b.len() == self.x.len()) || estimate(&report) < estimate(&kept.report)

@@ -188,6 +188,21 @@ impl<'a, T: Scalar> Stage<'a, T> {
         }
     }
 
+    /// The stage on which a solver for this one can serve `source`, the adjoint of the caller's operator.
+    pub(super) fn adjoint(&self, source: Operator<'a, T>) -> Result<Option<Self>> {
+        let Some(chain) = self.chain.adjoint()?.filter(|_| self.route.is_regular()) else { return Ok(None) };
+        let problem = self.problem.adjoint()?;
+        Ok(Some(Self {
+            route: self.route,
+            source,
+            chain,
+            ground: None,
+            problem,
+            policy: Policy::default(),
+            weights: None,
+        }))
+    }
+
     /// The caller's matrix, if it has entries.
     pub(super) fn source(&self) -> &Operator<'a, T> {
         &self.source

@@ -2,6 +2,7 @@
 
 use super::policy::Policy;
 use super::problem::Problem;
+use linop_core::internal::StopRule;
 use linop_core::monitor::Step;
 use linop_core::{Error, Monitor, Reason, Result, Scalar};
 
@@ -17,7 +18,12 @@ pub(super) struct Audience<'m> {
     pub(super) has_ended: bool,
 }
 
-impl Audience<'_> {
+impl<'m> Audience<'m> {
+    pub(super) fn new<T: Scalar>(monitor: &'m mut dyn Monitor, stop: StopRule, rhs_norm: f64) -> Self {
+        let tolerance = stop.tolerance::<T>(rhs_norm);
+        Self { monitor, steps: 0, limit: stop.max_iter, rhs_norm, tolerance, has_begun: false, has_ended: false }
+    }
+
     /// Shows the start, unless that has been seen.
     pub(super) fn begin(&mut self, residual: f64) -> Result<()> {
         if std::mem::replace(&mut self.has_begun, true) { Ok(()) } else { self.show(residual) }
@@ -61,6 +67,11 @@ pub(super) struct Pace {
 }
 
 impl Pace {
+    /// The steps so far, and the factor by which they have divided the residual.
+    pub(super) fn progress(self) -> (usize, f64) {
+        (self.now.step, if self.first > 0.0 { self.first / self.now.least } else { 1.0 })
+    }
+
     fn record(&mut self, step: &Step) {
         if step.iteration() == 0 {
             let start = Mark { step: 0, least: step.residual() };

@@ -50,6 +50,8 @@ fn auto_keeps_the_contracts_where_it_iterates() {
             }
             Ok(Box::new(solver))
         };
-        Suite::on_grid(SIDES, OnHost::default(), Family::Direct, class, make).run();
+        let suite = Suite::on_grid(SIDES, OnHost::default(), Family::Direct, class, make);
+        suite.run();
+        suite.run_many();
     }
 }

@@ -1,10 +1,10 @@
 //! The numeric factorisation: a walk up the assembly tree, in which each part begins when its children have ended.
 
 use super::buffers::Pool;
+use super::factored::Fronts;
 use super::job::{Front, Imports, Job, Scratch};
 use super::reflectors::Reflectors;
 use super::store::{Record, Store};
-use super::factored::Fronts;
 use crate::bridge::Field;
 use crate::checked::Symmetry;
 use crate::sparse::budget::Budget;

@@ -1,10 +1,10 @@
 //! A smoother that works in a numbering of its own.
 
 use super::{Iterate, Smoother};
+use linop_core::internal::lanes::LANES;
 use linop_core::internal::memory;
 use linop_core::{Result, Scalar};
 use std::sync::Arc;
-use linop_core::internal::lanes::LANES;
 
 #[derive(Clone)]
 pub(super) struct Gathered<U> {
@@ -19,7 +19,13 @@ pub(super) struct Gathered<U> {
 impl<U: Scalar> Gathered<U> {
     /// The inner smoother has `len` unknowns.
     pub(super) fn new(inner: Box<dyn Smoother<U>>, places: Vec<u32>, len: usize) -> Result<Self> {
-        Ok(Self { inner, places: Arc::new(places), b: memory::zeros(len)?, x: memory::zeros(len)?, spare: memory::zeros(len)? })
+        Ok(Self {
+            inner,
+            places: Arc::new(places),
+            b: memory::zeros(len)?,
+            x: memory::zeros(len)?,
+            spare: memory::zeros(len)?,
+        })
     }
 }
 

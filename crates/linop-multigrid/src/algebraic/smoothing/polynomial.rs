@@ -2,12 +2,12 @@
 
 use super::{Iterate, Smoother, Stage, convert, residual};
 use crate::polynomial::largest_eigenvalue;
+use linop_core::internal::lanes::in_every_lane;
 use linop_core::internal::parallel::Split;
 use linop_core::internal::{kernels, memory};
 use linop_core::{Result, Scalar};
 use linop_sparse::Packed;
 use std::sync::Arc;
-use linop_core::internal::lanes::in_every_lane;
 
 #[derive(Clone)]
 pub(super) struct Polynomial<U: Scalar> {
@@ -28,7 +28,11 @@ impl<U: Scalar> Polynomial<U> {
         let mut diagonal: Vec<U> = memory::collect(stage.diagonal.iter().map(|&d| convert(d, factor)))?;
         let largest = largest_eigenvalue(&stage.a, &a, &diagonal, is_hermitian)?;
         diagonal.iter_mut().for_each(|d| *d = U::one().over(*d));
-        Ok(Self { a, inverse_diagonal: Arc::new(diagonal), weights: weights.iter().map(|weight| weight / largest).collect() })
+        Ok(Self {
+            a,
+            inverse_diagonal: Arc::new(diagonal),
+            weights: weights.iter().map(|weight| weight / largest).collect(),
+        })
     }
 
     /// x = weight D⁻¹b.

@@ -104,6 +104,16 @@ impl<T: Scalar> Simplification<T> for Fixed<T> {
         easier_x.iter_mut().zip(&self.free).for_each(|(easier_x, &i)| *easier_x = x[i as usize]);
     }
 
+    fn adjoint(&self) -> Result<Option<Box<dyn Simplification<T>>>> {
+        Ok(Some(Box::new(Self {
+            fixed: memory::copy_of(&self.fixed)?,
+            free: memory::copy_of(&self.free)?,
+            pivots: memory::collect(self.pivots.iter().map(|pivot| pivot.conjugate()))?,
+            coupling: csr::adjoint(&self.leak)?,
+            leak: csr::adjoint(&self.coupling)?,
+        })))
+    }
+
     fn note(&self) -> String {
         match self.fixed.len() {
             1 => "one fixed unknown is taken out".into(),

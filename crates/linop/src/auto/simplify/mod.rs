@@ -33,6 +33,11 @@ pub(super) trait Simplification<T> {
 
     /// What was done, for the report.
     fn note(&self) -> String;
+
+    /// The simplification of Aᴴ whose easier system is the adjoint of this one's, if there is one.
+    fn adjoint(&self) -> Result<Option<Box<dyn Simplification<T>>>> {
+        Ok(None)
+    }
 }
 
 /// A residual and a correction of one system.
@@ -56,6 +61,12 @@ impl<T: Scalar> Chain<T> {
     /// Adds a step that leads to a system with so many unknowns.
     pub(super) fn push(&mut self, step: impl Simplification<T> + 'static, unknowns: usize) {
         self.steps.push((Box::new(step), unknowns));
+    }
+
+    /// The chain for Aᴴ, if every step has an adjoint.
+    pub(super) fn adjoint(&self) -> Result<Option<Self>> {
+        let steps = self.steps.iter().map(|(step, unknowns)| Ok(step.adjoint()?.map(|step| (step, *unknowns))));
+        Ok(steps.collect::<Result<Option<_>>>()?.map(|steps| Self { steps, systems: Vec::new() }))
     }
 
     pub(super) fn is_empty(&self) -> bool {

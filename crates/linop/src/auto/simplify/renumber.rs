@@ -3,9 +3,12 @@
 //! It is exact, and a factorisation finds an order of its own. So it wraps one iteration, and is no step of the chain.
 
 use linop_core::internal::{StopRule, memory, new_entries};
-use linop_core::{Host, LinearOperator, Monitor, Refresh, Report, Result, Scalar, Solver};
+use linop_core::{Column, Host, LinearOperator, Monitor, Refresh, Report, Result, Scalar, Solver};
 use linop_sparse::ordering::Permutation;
 use std::rc::Rc;
+
+/// The columns that are copied at once.
+const GROUP: usize = 16;
 
 /// A solver for P A Pᵀ, as one for A.
 pub(crate) struct Renumbered<'a, T> {
@@ -22,16 +25,57 @@ impl<'a, T: Scalar> Renumbered<'a, T> {
     }
 }
 
+impl<T: Scalar> Renumbered<'_, T> {
+    fn around(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        run: impl FnOnce(&mut dyn Solver<Host<T>>, &[T], &mut [T]) -> Result<Report>,
+    ) -> Result<Report> {
+        self.permutation.permute(b, &mut self.b)?;
+        self.permutation.permute(x, &mut self.x)?;
+        let result = run(&mut *self.inner, &self.b, &mut self.x);
+        self.permutation.restore(&self.x, x).and(result)
+    }
+
+    /// Fails, and changes no x, if a column does not fit or there is no room for the copies.
+    fn run_group(&mut self, columns: &mut [Column<'_, Host<T>>]) -> Result<Vec<Result<Report>>> {
+        let permuted = |v: &[T]| {
+            let mut copy = memory::zeros(v.len())?;
+            self.permutation.permute(v, &mut copy).map(|()| copy)
+        };
+        let mut copies = columns.iter().map(|(b, x)| Ok((permuted(b)?, permuted(x)?))).collect::<Result<Vec<_>>>()?;
+        let outcomes =
+            self.inner.run_columns(&mut Vec::from_iter(copies.iter_mut().map(|(b, x)| (&b[..], &mut x[..]))));
+        for ((_, x), (_, copy)) in columns.iter_mut().zip(&copies) {
+            self.permutation.restore(copy, x)?;
+        }
+        Ok(outcomes)
+    }
+}
+
 impl<T: Scalar> Solver<Host<T>> for Renumbered<'_, T> {
     fn domain(&self) -> Host<T> {
         self.inner.domain()
     }
 
     fn run(&mut self, b: &[T], x: &mut [T], monitor: &mut dyn Monitor) -> Result<Report> {
-        self.permutation.permute(b, &mut self.b)?;
-        self.permutation.permute(x, &mut self.x)?;
-        let result = self.inner.run(&self.b, &mut self.x, monitor);
-        self.permutation.restore(&self.x, x).and(result)
+        self.around(b, x, |inner, b, x| inner.run(b, x, monitor))
+    }
+
+    fn run_adjoint(&mut self, b: &[T], x: &mut [T], monitor: &mut dyn Monitor) -> Result<Report> {
+        self.around(b, x, |inner, b, x| inner.run_adjoint(b, x, monitor))
+    }
+
+    fn run_columns(&mut self, columns: &mut [Column<'_, Host<T>>]) -> Vec<Result<Report>> {
+        let mut outcomes = Vec::new();
+        for group in columns.chunks_mut(GROUP) {
+            match self.run_group(group) {
+                Ok(together) => outcomes.extend(together),
+                Err(_) => outcomes.extend(group.iter_mut().map(|(b, x)| self.run(b, x, &mut ()))),
+            }
+        }
+        outcomes
     }
 
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>, refresh: Refresh) -> Result<()> {

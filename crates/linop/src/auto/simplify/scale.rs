@@ -121,6 +121,11 @@ impl<T: Scalar> Simplification<T> for Scale {
         Some(kernels::norm(&self.columns) / (self.columns.len() as f64).sqrt())
     }
 
+    fn adjoint(&self) -> Result<Option<Box<dyn Simplification<T>>>> {
+        let (rows, columns) = (memory::copy_of(&self.columns)?, memory::copy_of(&self.rows)?);
+        Ok(Some(Box::new(Self { rows, columns, ..*self })))
+    }
+
     fn note(&self) -> String {
         let symmetry = if self.restores_symmetry { ", which makes it symmetric" } else { "" };
         format!("the matrix is scaled{symmetry}")

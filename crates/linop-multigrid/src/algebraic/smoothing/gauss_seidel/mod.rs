@@ -9,15 +9,15 @@ mod schedule;
 
 use super::{Iterate, Smoother, convert};
 use groups::{Coupling, Group, Node, Numbers, times, zip};
-use linop_core::internal::lanes::LANES;
 use linop_core::internal::kernels::{self, Fma};
+use linop_core::internal::lanes::LANES;
 use linop_core::internal::memory;
 use linop_core::internal::parallel::{Shared, Split, tasks};
 use linop_core::{CsrMatrix, Result, Scalar};
 use linop_sparse::internal::{Block, Compressed, Value};
 use schedule::Schedule;
-use std::sync::Arc;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// From this mean length of a row on, its halves are padded to multiples of four.
 const PADDED_ROW: usize = 12;
@@ -173,13 +173,7 @@ impl<U: Scalar, G: Group<U, B>, const B: usize> GaussSeidel<U, G, B> {
                 after.pad();
             }
         });
-        Ok(Self {
-            schedule,
-            sweeps,
-            triangles: [lower, upper],
-            inverses,
-            excess: Vec::new(),
-        })
+        Ok(Self { schedule, sweeps, triangles: [lower, upper], inverses, excess: Vec::new() })
     }
 }
 
@@ -217,9 +211,12 @@ impl<U: Scalar, G: Group<U, B>, const B: usize, const L: usize> Sweeper<U, G, B,
                         let rest = zip(zip(b[i], old, |b, old| b - old), new, |rest, new| rest - new);
                         let relaxed;
                         if let Some(&excess) = excess.get(k) {
-                            let before = if matches!(ahead, Ahead::Zero) { [[U::zero(); L]; B] } else { read(order[k]) };
+                            let before =
+                                if matches!(ahead, Ahead::Zero) { [[U::zero(); L]; B] } else { read(order[k]) };
                             relaxed = times(&inverses[k], zip(rest, before, |rest, x| rest + excess * x), fma);
-                            old = zip(old, zip(relaxed, before, |new, old| new - old), |old, change| old + excess * change);
+                            old = zip(old, zip(relaxed, before, |new, old| new - old), |old, change| {
+                                old + excess * change
+                            });
                         } else {
                             relaxed = times(&inverses[k], rest, fma);
                         }
@@ -245,7 +242,8 @@ impl<U: Scalar, G: Group<U, B>, const B: usize, const L: usize> Sweeper<U, G, B,
 
     /// Each row held when it was relaxed, so its residual comes from what has changed in the triangle ahead since.
     fn residual(&self, coming: &Triangle<G>, x: &[U], r: &mut [U]) {
-        let (x, r, n) = (x.as_chunks::<L>().0.as_chunks::<B>().0, r.as_chunks_mut::<L>().0.as_chunks_mut::<B>().0, self.kept.len());
+        let (x, r, n) =
+            (x.as_chunks::<L>().0.as_chunks::<B>().0, r.as_chunks_mut::<L>().0.as_chunks_mut::<B>().0, self.kept.len());
         assert!(x.len() == n && r.len() == n);
         let r = Shared::new(r);
         Split::new(n, (coming.groups.len() / n.max(1) + 2) * size_of::<G>()).for_each(|at| {
