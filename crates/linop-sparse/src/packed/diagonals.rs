@@ -238,6 +238,31 @@ fn accumulate<T: Scalar>(terms: &[(&[T], &[T])], fresh: bool, is_far: bool, y: &
     )
 }
 
+/// y += Σ vₖxₖ for interleaved columns. The terms are the inner loop, so that the sums stay in registers.
+fn accumulate_lanes<T: Scalar>(terms: &[(&[T], &[[T; LANES]])], y: &mut [[T; LANES]]) {
+    const ROWS: usize = 4;
+
+    kernels::simd_fma(
+        #[inline(always)]
+        |fma| {
+            let (whole, tail) = y.as_chunks_mut::<ROWS>();
+            for (chunk, y) in whole.iter_mut().enumerate() {
+                let mut sums = *y;
+                for (values, x) in terms {
+                    let (values, x) = (&values.as_chunks::<ROWS>().0[chunk], &x.as_chunks::<ROWS>().0[chunk]);
+                    for row in 0..ROWS {
+                        sums[row] = add_product(fma, values[row], &x[row], sums[row]);
+                    }
+                }
+                *y = sums;
+            }
+            for (i, y) in (whole.len() * ROWS..).zip(tail) {
+                *y = terms.iter().fold(*y, |sum, (values, x)| add_product(fma, values[i], &x[i], sum));
+            }
+        },
+    )
+}
+
 impl<T: Scalar> Storage<T> for Diagonals<T> {
     fn unit(&self) -> usize {
         BAND
@@ -274,18 +299,21 @@ impl<T: Scalar> Storage<T> for Diagonals<T> {
     fn multiply_lanes(&self, at: Range<usize>, x: &[[T; LANES]], y: &mut [[T; LANES]]) {
         for (start, y) in at.step_by(BAND).zip(y.chunks_mut(BAND)) {
             let at = start..start + y.len();
+            let (mut group, mut size) = ([(&[][..], &[][..]); GROUP], 0);
             y.fill([T::zero(); LANES]);
             for (rows, values, x) in (0..self.offsets.len()).filter_map(|k| self.stretch(k, &at, x)) {
-                let y = &mut y[rows];
-                kernels::simd_fma(
-                    #[inline(always)]
-                    |fma| {
-                        for ((y, &value), &x) in y.iter_mut().zip(values).zip(x) {
-                            *y = add_product(fma, value, &x, *y);
-                        }
-                    },
-                );
+                if rows.len() < y.len() {
+                    accumulate_lanes(&[(values, x)], &mut y[rows]);
+                    continue;
+                }
+                group[size] = (values, x);
+                size += 1;
+                if size == GROUP {
+                    accumulate_lanes(&group, y);
+                    size = 0;
+                }
             }
+            accumulate_lanes(&group[..size], y);
         }
     }
 

@@ -107,6 +107,8 @@ const BLOCK_PADDING: f64 = 1.3;
 const ROW_END: usize = 3;
 /// Past this mean length, the loop over a row is efficient by itself.
 const LONG_ROW: usize = 48;
+/// With this many stored values in a row, a step of an iteration moves more of the matrix than of its vectors.
+const HEAVY_ROW: usize = 16;
 
 impl<T: Scalar> Packed<T> {
     /// Packs a matrix in the layout that moves the fewest bytes.
@@ -307,7 +309,9 @@ impl<T: Scalar> LinearOperator<Host<T>> for Packed<T> {
     }
 
     fn on_interleaved_columns(&self) -> Option<Box<dyn LinearOperator<Host<T>> + '_>> {
-        Some(Box::new(self.interleaved()))
+        // Diagonals are multiplied with SIMD already. If they are few, longer vectors cost more than the passes save.
+        let is_light = self.layout == Layout::Diagonals && self.bytes() < HEAVY_ROW * self.shape.0 * size_of::<T>();
+        (!is_light).then(|| Box::new(self.interleaved()) as _)
     }
 
     fn set_values(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {

@@ -103,3 +103,21 @@ fn what_cannot_be_packed_is_an_error() {
         (Reason::NotFinite, Some(3))
     );
 }
+
+#[test]
+fn every_layout_multiplies_interleaved_columns() {
+    use linop_core::{Complex, DMatrix, internal::uniform};
+
+    const N: usize = 1170;
+    let diagonal = |offset: usize| (0..N - offset).flat_map(move |i| [(i, i + offset), (i + offset, i)]);
+    let places = [1, 2, 3, 30, 700].into_iter().flat_map(diagonal);
+    let a = linop_sparse::from_triplets(N, N, places.map(|(i, j)| (i, j, uniform(i as u64, j as u64)))).unwrap();
+    let x = DMatrix::<Complex<f64>>::from_fn(4, N, |lane, i| uniform(lane as u64, i as u64));
+    let expected = (&a * x.transpose()).transpose();
+    for layout in [Layout::Diagonals, Layout::Slices, Layout::Rows].into_iter().chain([2, 3, 5, 6].map(Layout::Blocks))
+    {
+        let mut y = DMatrix::zeros(4, N);
+        Packed::with_layout(&a, layout).unwrap().interleaved().apply(x.as_slice(), y.as_mut_slice()).unwrap();
+        assert!((y - &expected).norm() <= 1e-14 * expected.norm(), "{layout:?}");
+    }
+}

@@ -135,7 +135,7 @@ impl<'a, T: Scalar> Attempt<'a, T> {
         let can_lag = profile.place == Place::Cpu && profile.fill.is_some() && profile.is_regular_sparse();
         let is_worth_lagging = can_lag && lagging.setup > lagging.steps * lagging.step;
         if !may_keep || (self.offer.is_direct() && !is_worth_lagging) {
-            self.wear = Wear::default();
+            self.wear = if refresh == Refresh::All { Wear::default() } else { self.wear.renewed() };
             self.solver().update(stage.problem.operator(), Refresh::All).ok()?;
         } else {
             self.wear.age();

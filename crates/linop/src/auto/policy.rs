@@ -1,9 +1,10 @@
 //! The one rule by which a method is chosen, on the CPU, the GPU and a cluster: the cheapest that has not been tried.
 
-use super::cost::Inquiry;
+use super::cost::{Inquiry, Prediction};
 use super::problem::Problem;
 use super::profile::{Form, Profile};
 use super::strategy::{self, Offer};
+use linop_core::internal::StopRule;
 use linop_core::{Result, Scalar};
 
 /// The offers for a profile from cheap to dear, each with its strategy's place in the table. Ties keep that order.
@@ -93,7 +94,10 @@ impl Policy {
     }
 
     fn cheapest<T: Scalar>(&self, profile: &Profile) -> Option<(usize, Offer)> {
-        cheapest_of(self.untried::<T>(profile), profile, self.demand)
+        let cost = |offer: &Offer| self.demand.cost(offer, profile);
+        let (index, offer) =
+            self.untried::<T>(profile).min_by(|(_, first), (_, second)| cost(first).total_cmp(&cost(second)))?;
+        Some((index, self.demand.fit(offer, profile)))
     }
 
     /// The cost of the cheapest iteration, which is infinite if there is none.
@@ -102,19 +106,50 @@ impl Policy {
         iterations.map(|(_, offer)| demand.cost(&offer, profile)).fold(f64::INFINITY, f64::min)
     }
 
-    /// The cheapest factorisation, if it costs less than `limit`. That is found out only as far as the answer needs.
+    /// The cheapest factorisation, if it costs less than `limit`.
     pub(super) fn factorisation_below<T: Scalar>(
         &mut self,
         problem: &mut Problem<'_, T>,
         demand: Demand,
         limit: f64,
     ) -> Option<(usize, Offer)> {
+        let cost = |offer: &Offer, profile: &Profile| offer.is_direct().then(|| demand.cost(offer, profile));
+        let (index, offer) = self.cheapest_below(problem, limit, cost)?;
+        Some((index, demand.fit(offer, &problem.profile)))
+    }
+
+    /// The cheapest iteration with a greater set-up than `own`, if it would have done for less what that has done in
+    /// so many steps: dividing residuals by e to the power `gain`.
+    pub(super) fn stronger_iteration<T: Scalar>(
+        &mut self,
+        problem: &mut Problem<'_, T>,
+        own: &Prediction,
+        (steps, gain): (f64, f64),
+    ) -> Option<(usize, Offer)> {
+        // The predicted steps are those to the default tolerance in double precision.
+        let solves = gain / -StopRule::default().rtol::<f64>().ln();
+        let cost = |offer: &Offer, _: &Profile| {
+            let other = &offer.prediction;
+            (!offer.is_direct() && other.setup > own.setup)
+                .then_some(other.cost + (solves - 1.0) * other.steps * other.step)
+        };
+        self.cheapest_below(problem, steps * own.step, cost)
+    }
+
+    /// The offer of least `cost`, if that is below `limit`. Costs are found out only as far as the answer needs.
+    fn cheapest_below<T: Scalar>(
+        &mut self,
+        problem: &mut Problem<'_, T>,
+        limit: f64,
+        cost: impl Fn(&Offer, &Profile) -> Option<f64>,
+    ) -> Option<(usize, Offer)> {
         loop {
             let profile = &problem.profile;
-            let direct = self.untried::<T>(profile).filter(|(_, offer)| offer.is_direct());
-            let (index, offer) = cheapest_of(direct, profile, demand)?;
+            let priced =
+                self.untried::<T>(profile).filter_map(|(index, offer)| Some((cost(&offer, profile)?, index, offer)));
+            let (least, index, offer) = priced.min_by(|first, second| first.0.total_cmp(&second.0))?;
             match offer.prediction.inquiry {
-                _ if demand.cost(&offer, profile) >= limit => return None,
+                _ if least >= limit => return None,
                 None => return Some((index, offer)),
                 Some(inquiry) if problem.inquire(inquiry).is_err() => self.mark_tried(index),
                 Some(_) => {}
@@ -153,16 +188,6 @@ impl Policy {
         let cost = self.demand.cost(&offer, profile) / self.demand.solves.max(1) as f64;
         Some(Rival { cost, inquiry: offer.prediction.inquiry })
     }
-}
-
-fn cheapest_of(
-    offers: impl Iterator<Item = (usize, Offer)>,
-    profile: &Profile,
-    demand: Demand,
-) -> Option<(usize, Offer)> {
-    let cheapest =
-        offers.min_by(|(_, first), (_, second)| demand.cost(first, profile).total_cmp(&demand.cost(second, profile)));
-    cheapest.map(|(index, offer)| (index, demand.fit(offer, profile)))
 }
 
 #[cfg(test)]

@@ -5,7 +5,8 @@ use super::policy::Demand;
 use super::problem::Operator;
 use super::profile::{Form, Place};
 use super::stage::{Route, Stage};
-use super::{Auto, Search, strategy};
+use super::strategy::{self, Offer};
+use super::{Auto, Search};
 use linop_core::internal::{Projection, check_same_shape, shape, try_entries};
 use linop_core::operator::{Entries, materialize};
 use linop_core::{Error, Host, LinearOperator, Monitor, Reason, Refresh, Report, Result, Scalar};
@@ -40,8 +41,8 @@ impl<'a, T: Scalar> Auto<'a, T> {
         is_regular && self.attempt.as_ref().is_some_and(|attempt| !attempt.is_direct())
     }
 
-    /// Prepares for so many solves. It renews a set-up that is worn out, and turns to a factorisation if that would
-    /// have been cheaper for them and for the earlier ones with these values.
+    /// Prepares for so many solves. It renews a set-up that is worn out, and turns to a factorisation or a stronger
+    /// preconditioner if the solves that it could have served would have paid for it.
     pub(super) fn reconsider(&mut self, solves: usize) {
         let Some(stage) = &mut self.stage else { return };
         self.attempt = self
@@ -49,21 +50,15 @@ impl<'a, T: Scalar> Auto<'a, T> {
             .take()
             .and_then(|attempt| if attempt.is_worn_out() { attempt.renewed(stage, self.stop) } else { Some(attempt) });
         let Some(attempt) = self.attempt.as_ref().filter(|attempt| !attempt.offer.is_direct()) else { return };
-        let wear = attempt.wear;
-        if wear.solves == 0 && solves == 1 || stage.route != Route::Regular || stage.problem.profile.place != Place::Cpu
-        {
+        if stage.route != Route::Regular || stage.problem.profile.place != Place::Cpu {
             return;
         }
-        let prediction = attempt.prediction();
-        let steps = if wear.solves > 0 { wear.steps as f64 / wear.solves as f64 } else { prediction.steps };
-        let demand = Demand { solves: wear.solves + solves, is_at_once: solves > wear.solves };
-        let spent = steps * prediction.step * demand.solves as f64;
-        while let Some((index, offer)) = stage.policy.factorisation_below(&mut stage.problem, demand, spent) {
+        while let Some((index, offer)) = cheaper_strategy(attempt, stage, solves) {
             stage.policy.mark_tried(index);
-            let why = format!("{} solves by {} would cost more; ", demand.solves, label(&attempt.offer));
-            if let Ok(factorisation) = Attempt::new(index, offer, stage, self.stop, &why) {
+            let why = format!("more solves by {} would cost more; ", label(&attempt.offer));
+            if let Ok(cheaper) = Attempt::new(index, offer, stage, self.stop, &why) {
                 stage.policy.allow_again(attempt.index);
-                self.attempt = Some(factorisation);
+                self.attempt = Some(cheaper);
                 self.adjoint = None;
                 return;
             }
@@ -103,6 +98,25 @@ impl<'a, T: Scalar> Auto<'a, T> {
         self.stage = Some(stage);
         Ok(())
     }
+}
+
+/// What would have been cheaper than this iteration, if so many `solves` are about to follow.
+fn cheaper_strategy<T: Scalar>(
+    attempt: &Attempt<'_, T>,
+    stage: &mut Stage<'_, T>,
+    solves: usize,
+) -> Option<(usize, Offer)> {
+    let (wear, prediction) = (&attempt.wear, attempt.prediction());
+    let demand = Demand { solves: wear.solves + solves, is_at_once: solves > wear.solves };
+    // A factorisation is for one matrix, so it is weighed against the solves with the present values.
+    if demand.solves > 1 {
+        let steps = if wear.solves > 0 { wear.steps as f64 / wear.solves as f64 } else { prediction.steps };
+        let spent = steps * prediction.step * demand.solves as f64;
+        if let Some(factorisation) = stage.policy.factorisation_below(&mut stage.problem, demand, spent) {
+            return Some(factorisation);
+        }
+    }
+    stage.policy.stronger_iteration(&mut stage.problem, prediction, wear.lifetime)
 }
 
 /// Gives an operator the values of `a`. One that cannot take them, being borrowed, gives way to a copy of `a`.

@@ -11,10 +11,12 @@ pub(super) struct Wear {
     /// The solves with the present values, and their steps.
     pub(super) solves: usize,
     pub(super) steps: usize,
+    /// The steps and the natural logarithm of the gain, on all values since the caller last asked for a new set-up.
+    pub(super) lifetime: (f64, f64),
+    /// The same on the values that it was set up for.
+    fresh: (f64, f64),
     /// The times that new values have come since the set-up.
     updates: usize,
-    /// The steps and the natural logarithm of the gain, on the values that it was set up for.
-    fresh: (f64, f64),
     /// The steps that a new set-up would have saved: on the present values, and on all since the set-up.
     excess: f64,
     total_excess: f64,
@@ -31,6 +33,7 @@ impl Wear {
     pub(super) fn record(&mut self, steps: usize, gain: f64, stands_for_direct: bool) {
         self.steps += steps;
         let (steps, gain) = (steps as f64, gain.clamp(1.0, 1.0 / f64::EPSILON).ln());
+        self.lifetime = (self.lifetime.0 + steps, self.lifetime.1 + gain);
         if !self.is_stale() {
             self.fresh = (self.fresh.0 + steps, self.fresh.1 + gain);
             return;
@@ -44,6 +47,11 @@ impl Wear {
         let excess = (steps - needed).max(0.0);
         self.excess += excess;
         self.total_excess += excess;
+    }
+
+    /// The counts for new values, whose set-up was too cheap to be kept.
+    pub(super) fn renewed(self) -> Self {
+        Self { lifetime: self.lifetime, ..Self::default() }
     }
 
     /// Begins the count for new values that keep the set-up.

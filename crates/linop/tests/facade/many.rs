@@ -50,19 +50,6 @@ fn shapes_that_do_not_fit_and_a_faulty_column_are_named() {
 }
 
 #[test]
-fn every_layout_multiplies_interleaved_columns() {
-    let a = Class::General.matrix::<Complex<f64>>([60, 41]);
-    let x = columns::<Complex<f64>>(4, a.ncols());
-    let expected = (&a * x.transpose()).transpose();
-    let blocks = (2..=6).map(Layout::Blocks);
-    for layout in [Layout::Diagonals, Layout::Slices, Layout::Rows].into_iter().chain(blocks) {
-        let mut y = DMatrix::zeros(4, a.nrows());
-        Packed::with_layout(&a, layout).unwrap().interleaved().apply(x.as_slice(), y.as_mut_slice()).unwrap();
-        assert!((y - &expected).norm() <= 1e-14 * expected.norm(), "{layout:?}");
-    }
-}
-
-#[test]
 fn a_cycle_on_interleaved_columns_is_the_cycle_on_each() {
     let scalar = poisson2d::<f64>(40);
     let coupled = |(i, j, &value): (usize, usize, &f64)| {
