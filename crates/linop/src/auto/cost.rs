@@ -38,9 +38,12 @@ pub(crate) enum Inquiry {
 pub(crate) struct Prediction {
     /// Of the set-up and the solve together.
     pub(super) cost: f64,
+    /// Of the set-up alone.
+    pub(super) setup: f64,
+    /// The steps of one solve.
+    pub(super) steps: f64,
     /// Of one step; zero for a factorisation.
     pub(super) step: f64,
-    pub(super) steps: f64,
     /// Whether the residual should fall at one rate from the first steps on.
     pub(super) is_steady: bool,
     /// The peak of the set-up, in bytes. A sparse factorisation keeps to the limit by itself.
@@ -52,11 +55,11 @@ pub(crate) struct Prediction {
 impl Prediction {
     /// A factorisation that needs no ordering.
     pub(super) fn direct(cost: f64) -> Self {
-        Self { cost, step: 0.0, steps: 0.0, is_steady: false, memory: 0.0, inquiry: None }
+        Self { cost, setup: cost, step: 0.0, steps: 0.0, is_steady: false, memory: 0.0, inquiry: None }
     }
 
     pub(super) fn iteration(setup: f64, steps: f64, step: f64) -> Self {
-        Self { cost: RISK + setup + steps * step, step, steps, is_steady: false, memory: 0.0, inquiry: None }
+        Self { cost: RISK + setup + steps * step, setup, step, steps, is_steady: false, memory: 0.0, inquiry: None }
     }
 
     pub(super) fn steady(self) -> Self {

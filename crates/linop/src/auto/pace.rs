@@ -32,6 +32,11 @@ impl Pace {
         self.first
     }
 
+    /// The steps so far, and the factor by which they have divided the residual.
+    pub(super) fn progress(self) -> (usize, f64) {
+        (self.now.step, if self.first > 0.0 { self.first / self.now.least } else { 1.0 })
+    }
+
     pub(super) fn record(&mut self, step: &Step) {
         if step.iteration() == 0 {
             self.first = step.residual();

@@ -1,9 +1,10 @@
 //! The one rule by which a method is chosen, on the CPU, the GPU and a cluster: the cheapest that has not been tried.
 
-use super::cost::Inquiry;
+use super::cost::{Inquiry, Prediction};
 use super::problem::Problem;
-use super::profile::Profile;
+use super::profile::{Form, Profile};
 use super::strategy::{self, Offer};
+use linop_core::internal::StopRule;
 use linop_core::{Result, Scalar};
 
 /// The offers for a profile from cheap to dear, each with its strategy's place in the table. Ties keep that order.
@@ -14,16 +15,67 @@ pub(crate) fn offers<T: Scalar>(profile: &Profile) -> Vec<(usize, Offer)> {
     offers
 }
 
+/// The solves that one set-up is to serve.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Demand {
+    pub(super) solves: usize,
+    /// Whether they come together, so that a factorisation can take them in panels.
+    pub(super) is_at_once: bool,
+}
+
+impl Default for Demand {
+    fn default() -> Self {
+        Self { solves: 1, is_at_once: false }
+    }
+}
+
+impl Demand {
+    /// The cost of the solves after the first, which is part of the prediction.
+    fn further_solves(self, offer: &Offer, profile: &Profile) -> f64 {
+        /// A panel reads the factors once for all its columns, but is bound by its arithmetic.
+        const GAIN_OF_A_PANEL: f64 = 6.0;
+
+        let each = match (offer.is_direct(), self.is_at_once) {
+            (false, _) => offer.prediction.steps * offer.prediction.step,
+            (true, false) => substitution(profile) + profile.products(2.0) + profile.vectors(20.0),
+            (true, true) => substitution(profile) / GAIN_OF_A_PANEL + profile.vectors(20.0),
+        };
+        self.solves.saturating_sub(1) as f64 * each
+    }
+
+    fn cost(self, offer: &Offer, profile: &Profile) -> f64 {
+        offer.prediction.cost + self.further_solves(offer, profile)
+    }
+
+    /// Factors in single precision save about a quarter of the set-up, and double the cost of each solve.
+    fn fit(self, offer: Offer, profile: &Profile) -> Offer {
+        let is_too_rough = offer.is_direct() && self.further_solves(&offer, profile) > offer.prediction.cost / 4.0;
+        if is_too_rough { Offer { settings: offer.settings.single_precision(false), ..offer } } else { offer }
+    }
+}
+
+/// The cost of solving with the factors of this matrix. Until an ordering has shown the fill, it is the least possible.
+pub(super) fn substitution(profile: &Profile) -> f64 {
+    // One triangle of a symmetric matrix is stored, and read twice.
+    let passes = if profile.is_symmetric() { 2.0 } else { 1.0 };
+    match profile.fill.filter(|_| profile.form == Form::Sparse) {
+        Some(fill) => profile.products(1.0) + passes * fill.entries * profile.scalar_bytes as f64,
+        None => profile.products(1.0),
+    }
+}
+
 /// The strategies that have been tried on a problem.
 #[derive(Default)]
 pub(super) struct Policy {
     tried: Vec<usize>,
     is_direct_only: bool,
+    pub(super) demand: Demand,
 }
 
 /// What an iteration competes with.
 #[derive(Clone, Copy)]
 pub(super) struct Rival {
+    /// For each solve that it would serve.
     pub(super) cost: f64,
     /// What would show whether it is dearer than that.
     pub(super) inquiry: Option<Inquiry>,
@@ -31,15 +83,87 @@ pub(super) struct Rival {
 
 impl Policy {
     pub(super) fn without_iterations() -> Self {
-        Self { tried: Vec::new(), is_direct_only: true }
+        Self { is_direct_only: true, ..Self::default() }
+    }
+
+    fn untried<T: Scalar>(&self, profile: &Profile) -> impl Iterator<Item = (usize, Offer)> {
+        let table = strategy::table::<T>();
+        let untried = (0..table.len()).filter(|k| !self.tried.contains(k));
+        let offers = untried.filter_map(move |k| Some((k, table[k].offer(profile)?)));
+        offers.filter(|(_, offer)| offer.is_direct() || !self.is_direct_only)
     }
 
     fn cheapest<T: Scalar>(&self, profile: &Profile) -> Option<(usize, Offer)> {
-        let table = strategy::table::<T>();
-        let untried = (0..table.len()).filter(|k| !self.tried.contains(k));
-        let offers = untried.filter_map(|k| Some((k, table[k].offer(profile)?)));
-        let offers = offers.filter(|(_, offer)| offer.is_direct() || !self.is_direct_only);
-        offers.min_by(|(_, first), (_, second)| first.prediction.cost.total_cmp(&second.prediction.cost))
+        let cost = |offer: &Offer| self.demand.cost(offer, profile);
+        let (index, offer) =
+            self.untried::<T>(profile).min_by(|(_, first), (_, second)| cost(first).total_cmp(&cost(second)))?;
+        Some((index, self.demand.fit(offer, profile)))
+    }
+
+    /// The cost of the cheapest iteration, which is infinite if there is none.
+    pub(super) fn cheapest_iteration<T: Scalar>(&self, profile: &Profile, demand: Demand) -> f64 {
+        let iterations = self.untried::<T>(profile).filter(|(_, offer)| !offer.is_direct());
+        iterations.map(|(_, offer)| demand.cost(&offer, profile)).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The cheapest factorisation, if it costs less than `limit`.
+    pub(super) fn factorisation_below<T: Scalar>(
+        &mut self,
+        problem: &mut Problem<'_, T>,
+        demand: Demand,
+        limit: f64,
+    ) -> Option<(usize, Offer)> {
+        let cost = |offer: &Offer, profile: &Profile| offer.is_direct().then(|| demand.cost(offer, profile));
+        let (index, offer) = self.cheapest_below(problem, limit, cost)?;
+        Some((index, demand.fit(offer, &problem.profile)))
+    }
+
+    /// The cheapest iteration with a greater set-up than `own`, if it would have done for less what that has done in
+    /// so many steps: dividing residuals by e to the power `gain`.
+    pub(super) fn stronger_iteration<T: Scalar>(
+        &mut self,
+        problem: &mut Problem<'_, T>,
+        own: &Prediction,
+        (steps, gain): (f64, f64),
+    ) -> Option<(usize, Offer)> {
+        // The predicted steps are those to the default tolerance in double precision.
+        let solves = gain / -StopRule::default().rtol::<f64>().ln();
+        let cost = |offer: &Offer, _: &Profile| {
+            let other = &offer.prediction;
+            (!offer.is_direct() && other.setup > own.setup)
+                .then_some(other.cost + (solves - 1.0) * other.steps * other.step)
+        };
+        self.cheapest_below(problem, steps * own.step, cost)
+    }
+
+    /// The offer of least `cost`, if that is below `limit`. Costs are found out only as far as the answer needs.
+    fn cheapest_below<T: Scalar>(
+        &mut self,
+        problem: &mut Problem<'_, T>,
+        limit: f64,
+        cost: impl Fn(&Offer, &Profile) -> Option<f64>,
+    ) -> Option<(usize, Offer)> {
+        loop {
+            let profile = &problem.profile;
+            let priced =
+                self.untried::<T>(profile).filter_map(|(index, offer)| Some((cost(&offer, profile)?, index, offer)));
+            let (least, index, offer) = priced.min_by(|first, second| first.0.total_cmp(&second.0))?;
+            match offer.prediction.inquiry {
+                _ if least >= limit => return None,
+                None => return Some((index, offer)),
+                Some(inquiry) if problem.inquire(inquiry).is_err() => self.mark_tried(index),
+                Some(_) => {}
+            }
+        }
+    }
+
+    pub(super) fn mark_tried(&mut self, index: usize) {
+        self.tried.push(index);
+    }
+
+    /// Takes back that a strategy has been tried, if it was left for a cheaper one and has not failed.
+    pub(super) fn allow_again(&mut self, index: usize) {
+        self.tried.retain(|&tried| tried != index);
     }
 
     /// The strategy to try now, with the error if what it needed to know could not be found.
@@ -61,7 +185,8 @@ impl Policy {
     /// The strategy that would come next, if there is one.
     pub(super) fn rival<T: Scalar>(&self, profile: &Profile) -> Option<Rival> {
         let (_, offer) = self.cheapest::<T>(profile)?;
-        Some(Rival { cost: offer.prediction.cost, inquiry: offer.prediction.inquiry })
+        let cost = self.demand.cost(&offer, profile) / self.demand.solves.max(1) as f64;
+        Some(Rival { cost, inquiry: offer.prediction.inquiry })
     }
 }
 

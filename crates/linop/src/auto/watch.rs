@@ -3,6 +3,7 @@
 use super::pace::Pace;
 use super::policy::Policy;
 use super::problem::Problem;
+use linop_core::internal::StopRule;
 use linop_core::monitor::Step;
 use linop_core::{Error, Monitor, Reason, Result, Scalar};
 
@@ -18,7 +19,12 @@ pub(super) struct Audience<'m> {
     pub(super) has_ended: bool,
 }
 
-impl Audience<'_> {
+impl<'m> Audience<'m> {
+    pub(super) fn new<T: Scalar>(monitor: &'m mut dyn Monitor, stop: StopRule, rhs_norm: f64) -> Self {
+        let tolerance = stop.tolerance::<T>(rhs_norm);
+        Self { monitor, steps: 0, limit: stop.max_iter, rhs_norm, tolerance, has_begun: false, has_ended: false }
+    }
+
     /// Shows the start, unless that has been seen.
     pub(super) fn begin(&mut self, residual: f64) -> Result<()> {
         if std::mem::replace(&mut self.has_begun, true) { Ok(()) } else { self.show(residual) }

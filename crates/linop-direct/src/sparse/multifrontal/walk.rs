@@ -1,10 +1,10 @@
 //! The numeric factorisation: a walk up the assembly tree, in which each part begins when its children have ended.
 
 use super::buffers::Pool;
+use super::factored::Fronts;
 use super::job::{Front, Imports, Job, Scratch};
 use super::reflectors::Reflectors;
 use super::store::{Record, Store};
-use super::substitute::Factors;
 use crate::bridge::Field;
 use crate::checked::Symmetry;
 use crate::sparse::budget::Budget;
@@ -34,7 +34,7 @@ pub fn factorize<T: Field>(
     let threshold = pivoting.threshold(plan.kind);
     let least_column = pivoting.least_column::<T>();
     let stores = Job { plan, a, columns: columns.as_ref(), symmetry, threshold, least_column, budget, stores }.run()?;
-    Ok(Box::new(Factors::new(plan.clone(), stores, symmetry)?))
+    Ok(Box::new(Fronts::new(plan.clone(), stores, symmetry)))
 }
 
 /// What a thread keeps from one part to the next.
