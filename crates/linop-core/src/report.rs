@@ -18,6 +18,7 @@ use std::sync::Arc;
 /// # Ok::<(), linop_core::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum Criterion {
     /// ‖b − Ax‖ ≤ max(rtol ‖b‖, atol).
@@ -29,6 +30,9 @@ pub enum Criterion {
 }
 
 /// What a solve did and what it reached. A failed solve has one too, in [`Error::report`](crate::Error::report).
+///
+/// With the feature `serde` it serialises as a map, with a key for each of the methods from [`method`](Self::method) to
+/// [`notes`](Self::notes). What is not known is `None`, and an eigenvalue is its two parts.
 ///
 /// # Example
 /// ```
@@ -238,5 +242,27 @@ impl fmt::Display for Report {
             write!(f, ", |eigenvalues| about {:.2e} to {:.2e}", least.norm(), greatest.norm())?;
         }
         self.notes().try_for_each(|note| write!(f, "; {note}"))
+    }
+}
+
+#[cfg(feature = "serde")]
+impl serde::Serialize for Report {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeStruct;
+
+        let known = |value: f64| Some(value).filter(|value| !value.is_nan());
+        let mut map = serializer.serialize_struct("Report", 11)?;
+        map.serialize_field("method", self.method)?;
+        map.serialize_field("preconditioner", self.preconditioner)?;
+        map.serialize_field("iterations", &self.iterations)?;
+        map.serialize_field("residual", &known(self.residual))?;
+        map.serialize_field("relative_residual", &known(self.relative_residual()))?;
+        map.serialize_field("criterion", &self.criterion)?;
+        map.serialize_field("backward_error", &self.backward_error)?;
+        map.serialize_field("error_estimate", &self.error_estimate)?;
+        map.serialize_field("condition", &self.condition)?;
+        map.serialize_field("extreme_eigenvalues", &self.eigenvalues.map(|pair| pair.map(|z| [z.re, z.im])))?;
+        map.serialize_field("notes", &Vec::from_iter(self.notes()))?;
+        map.end()
     }
 }

@@ -142,7 +142,7 @@ pub trait Solve<S: Space>: Solver<S> {
         B: AsVector<S::Vector> + ?Sized,
         X: AsVectorMut<S::Vector> + ?Sized,
     {
-        self.run(b.as_vector(), x.as_vector_mut(), &mut monitor)
+        crate::internal::with_vectors(b, x, |b, x| self.run(b, x, &mut monitor))
     }
 }
 

@@ -1,8 +1,12 @@
 //! The containers that `solve` accepts.
 
+use crate::Result;
 use nalgebra::{Dim, IsContiguous, RawStorage, RawStorageMut, Vector};
 
 /// A container that can be read as a space's vector `V`: on the host a slice, an array, a `Vec` or a nalgebra vector.
+///
+/// With the features of those names, so are the vectors of faer, ndarray and sprs. A solve copies one that is sparse or
+/// has a stride. Such a vector has no slice inside, and [`as_vector`](Self::as_vector) gives an empty one.
 ///
 /// # Example
 /// ```
@@ -29,6 +33,12 @@ use nalgebra::{Dim, IsContiguous, RawStorage, RawStorageMut, Vector};
 pub trait AsVector<V: ?Sized> {
     /// The vector inside.
     fn as_vector(&self) -> &V;
+
+    /// A copy, if the container has no `V` inside. The library reads a container through `with_vector`, which asks.
+    #[doc(hidden)]
+    fn gather_input(&self) -> Result<Option<Box<V>>> {
+        Ok(None)
+    }
 }
 
 /// A container that can be written as a space's vector `V`.
@@ -58,6 +68,39 @@ pub trait AsVector<V: ?Sized> {
 pub trait AsVectorMut<V: ?Sized> {
     /// The vector inside.
     fn as_vector_mut(&mut self) -> &mut V;
+
+    /// A copy, if the container has no `V` inside. The library writes a container through `with_vectors`, which asks.
+    #[doc(hidden)]
+    fn gather_output(&mut self) -> Result<Option<Box<V>>> {
+        Ok(None)
+    }
+
+    /// Takes that copy back.
+    #[doc(hidden)]
+    fn scatter_output(&mut self, copy: &V) {
+        let _ = copy;
+    }
+}
+
+/// Calls `work` with the vector in a container, or with a copy if its layout needs one.
+pub fn with_vector<V: ?Sized, R>(b: &(impl AsVector<V> + ?Sized), work: impl FnOnce(&V) -> Result<R>) -> Result<R> {
+    let copy = b.gather_input()?;
+    work(copy.as_deref().unwrap_or_else(|| b.as_vector()))
+}
+
+/// As [`with_vector`], with an output too. A copy of x is written back even after a failure, which keeps its progress.
+pub fn with_vectors<V: ?Sized, R>(
+    b: &(impl AsVector<V> + ?Sized),
+    x: &mut (impl AsVectorMut<V> + ?Sized),
+    work: impl FnOnce(&V, &mut V) -> Result<R>,
+) -> Result<R> {
+    let mut copy = x.gather_output()?;
+    let output = copy.as_deref_mut().unwrap_or_else(|| x.as_vector_mut());
+    let result = with_vector(b, |input| work(input, output));
+    if let Some(copy) = copy {
+        x.scatter_output(&copy);
+    }
+    result
 }
 
 macro_rules! view {

@@ -5,6 +5,7 @@ use crate::fault::{self, locate};
 use crate::matrix::Data;
 use crate::target::{self, Fill};
 use linop_core::internal::parallel::threads;
+use linop_core::internal::with_vector;
 use linop_core::internal::{check_finite, csr};
 use linop_core::{AsVector, CsrMatrix, DMatrix, Result, Scalar};
 use std::io::{self, Write};
@@ -35,7 +36,7 @@ pub fn write_dense<T: Scalar>(path: impl AsRef<Path>, a: &DMatrix<T>) -> Result<
 
 /// Writes an array file with one column, in the manner of [`write_dense`]. For NumPy it has one dimension.
 pub fn write_vector<T: Scalar>(path: impl AsRef<Path>, x: &(impl AsVector<[T]> + ?Sized)) -> Result<()> {
-    Data::Vector(x.as_vector()).save(path.as_ref())
+    with_vector(x, |x| Data::Vector(x).save(path.as_ref()))
 }
 
 /// Writes the text of a coordinate file to any sink, which needs no buffer of its own.
@@ -58,7 +59,7 @@ pub fn write_dense_to<T: Scalar>(mut out: impl Write, a: &DMatrix<T>) -> Result<
 /// # Ok::<(), linop_core::Error>(())
 /// ```
 pub fn write_vector_to<T: Scalar>(mut out: impl Write, x: &(impl AsVector<[T]> + ?Sized)) -> Result<()> {
-    Data::Vector(x.as_vector()).send(&mut out)
+    with_vector(x, |x| Data::Vector(x).send(&mut out))
 }
 
 /// Whether a name has this ending, before any `.gz`.

@@ -2,7 +2,8 @@
 //!
 //! [`solve`] picks a method by itself. The solvers in [`krylov`], [`stationary`] and [`direct`] are chosen by type,
 //! and take any [`preconditioner`]; [`Settings`] chooses them at run
-//! time. Any [`LinearOperator`] will do for A: a nalgebra matrix, a closure, or a type of your own.
+//! time. Any [`LinearOperator`] will do for A: a nalgebra matrix, a closure, or a type of your own; your own
+//! arrays in an [`operator::SparseView`]; and with the features `faer`, `ndarray` and `sprs`, the matrices of those crates.
 //!
 //! The modules are crates of their own, whose examples say `linop_krylov::Cg` for `linop::krylov::Cg`, and
 //! `linop_core::Error` for `linop::Error`.

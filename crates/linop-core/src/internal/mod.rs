@@ -15,6 +15,7 @@ pub use crate::driver::{
 };
 pub use crate::reason::REASONS;
 pub use crate::space::{Elements, Register, Registers};
+pub use crate::view::{with_vector, with_vectors};
 pub use answers::{diagonal, entries, try_diagonal, try_entries};
 
 use crate::operator::Entries;

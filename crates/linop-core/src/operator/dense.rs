@@ -11,28 +11,43 @@ use std::borrow::Cow;
 /// The rows in one thread's strip. Each column's piece is then long enough for the prefetchers to follow.
 const STRIP: usize = 256;
 
-/// y = A x, for A in column-major order.
-fn multiply<T: Scalar>(a: &[T], (rows, cols): (usize, usize), x: &[T], y: &mut [T]) -> Result<()> {
-    check_product((rows, cols), x, y)?;
-    Split::new(rows, cols * size_of::<T>()).aligned(STRIP).for_each_mut(y, |at, y| {
-        let column = |j: usize| &a[j * rows..][at.clone()];
+/// y = A x, from the columns of A and with `f` applied to the elements of x.
+pub(super) fn combine_columns<'a, T: Scalar>(
+    column: impl Fn(usize) -> &'a [T] + Sync,
+    f: impl Fn(T) -> T + Sync,
+    x: &[T],
+    y: &mut [T],
+) {
+    Split::new(y.len(), size_of_val(x)).aligned(STRIP).for_each_mut(y, |at, y| {
+        let piece = |j: usize| &column(j)[at.clone()];
         let (fours, rest) = x.as_chunks::<4>();
         y.fill(T::zero());
         for (k, &weights) in fours.iter().enumerate() {
-            kernels::combine(weights, std::array::from_fn(|j| column(4 * k + j)), T::one(), y);
+            kernels::combine(weights.map(&f), std::array::from_fn(|j| piece(4 * k + j)), T::one(), y);
         }
         for (j, &weight) in rest.iter().enumerate() {
-            kernels::combine([weight], [column(4 * fours.len() + j)], T::one(), y);
+            kernels::combine([f(weight)], [piece(4 * fours.len() + j)], T::one(), y);
         }
     });
+}
+
+/// y = Aᴴx, from the columns of A.
+pub(super) fn dot_columns<'a, T: Scalar>(column: impl Fn(usize) -> &'a [T] + Sync, x: &[T], y: &mut [T]) {
+    Split::new(y.len(), size_of_val(x))
+        .for_each_mut(y, |at, y| at.zip(y).for_each(|(j, y)| *y = kernels::dot(column(j), x)));
+}
+
+/// y = A x, for A in column-major order.
+fn multiply<T: Scalar>(a: &[T], (rows, cols): (usize, usize), x: &[T], y: &mut [T]) -> Result<()> {
+    check_product((rows, cols), x, y)?;
+    combine_columns(|j| &a[j * rows..][..rows], |weight| weight, x, y);
     Ok(())
 }
 
 /// y = Aᴴx, for A in column-major order.
 fn multiply_adjoint<T: Scalar>(a: &[T], (rows, cols): (usize, usize), x: &[T], y: &mut [T]) -> Result<()> {
     check_product((cols, rows), x, y)?;
-    Split::new(cols, rows * size_of::<T>())
-        .for_each_mut(y, |at, y| at.zip(y).for_each(|(j, y)| *y = kernels::dot(&a[j * rows..][..rows], x)));
+    dot_columns(|j| &a[j * rows..][..rows], x, y);
     Ok(())
 }
 
@@ -61,10 +76,10 @@ macro_rules! dense {
             }
 
             fn try_sizes(&self, lines: Lines) -> Result<Option<Cow<'_, [f64]>>> {
-        Ok(sizes::from_entries(self, lines)?.map(Cow::Owned))
-    }
+                Ok(sizes::from_entries(self, lines)?.map(Cow::Owned))
+            }
 
-    fn set_values(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
+            fn set_values(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
                 let a = new_entries(self.shape(), a)?.into_dense()?;
                 self.as_mut_slice().copy_from_slice(a.as_slice());
                 Ok(())

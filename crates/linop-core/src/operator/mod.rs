@@ -1,6 +1,7 @@
 //! Linear operators: matrices, closures, and combinations that need no assembly.
 //!
-//! nalgebra's `DMatrix` and `SMatrix` and nalgebra-sparse's `CsrMatrix` and `CscMatrix` are operators as they are.
+//! nalgebra's `DMatrix` and `SMatrix` and nalgebra-sparse's `CsrMatrix` and `CscMatrix` are operators as they are. So
+//! are the matrices of faer, ndarray and sprs, with the features of those names. A [`SparseView`] borrows raw arrays.
 //!
 //! # Example
 //! ```
@@ -21,9 +22,12 @@ mod compose;
 mod dense;
 mod diagonal;
 mod entries;
+#[cfg(any(feature = "faer", feature = "ndarray", feature = "sprs"))]
+mod foreign;
 mod forward;
 mod scratch;
 mod sparse;
+mod sparse_view;
 mod transform;
 
 pub use capability::{HasAdjoint, HasDiagonal, HasEntries};
@@ -31,6 +35,7 @@ pub use closure::{FromFn, NoAdjoint, from_fn, try_from_fn};
 pub use compose::{Product, Sum, product, sum};
 pub use diagonal::{Diagonal, diagonal};
 pub use entries::{Entries, materialize};
+pub use sparse_view::{SparseIndex, SparseView};
 pub use transform::{Adjoint, Scale, Shift, adjoint, scale, shift};
 
 use crate::internal::sizes::{self, Lines};

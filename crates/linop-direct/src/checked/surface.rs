@@ -28,7 +28,7 @@ macro_rules! direct_solver {
                     B: AsVector<[T]> + ?Sized,
                     X: AsVectorMut<[T]> + ?Sized,
                 {
-                    self.checked.raw(Op::Plain, b.as_vector(), x.as_vector_mut())
+                    linop_core::internal::with_vectors(b, x, |b, x| self.checked.raw(Op::Plain, b, x))
                 }
 
                 /// x = A⁻ᴴb by substitution alone: nothing is checked but the sizes.
@@ -37,7 +37,7 @@ macro_rules! direct_solver {
                     B: AsVector<[T]> + ?Sized,
                     X: AsVectorMut<[T]> + ?Sized,
                 {
-                    self.checked.raw(Op::Adjoint, b.as_vector(), x.as_vector_mut())
+                    linop_core::internal::with_vectors(b, x, |b, x| self.checked.raw(Op::Adjoint, b, x))
                 }
 
                 /// X = A⁻¹B, with every column checked and refined.
@@ -68,7 +68,8 @@ macro_rules! direct_solver {
                 {
                     self.checked.usable()?;
                     let (system, stop) = (Box::new(self.checked.system), self.checked.stop);
-                    $crate::RankOneUpdate::new(system, stop, u.as_vector(), v.as_vector())
+                    use linop_core::internal::with_vector;
+                    with_vector(u, |u| with_vector(v, |v| $crate::RankOneUpdate::new(system, stop, u, v)))
                 }
             }
 

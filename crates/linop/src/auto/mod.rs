@@ -68,7 +68,7 @@ pub fn solve<T: Scalar>(
     b: &(impl AsVector<[T]> + ?Sized),
 ) -> Result<Solution<T>> {
     let mut x = a.domain().zeros()?;
-    let report = Auto::new(a).run(b.as_vector(), &mut x, &mut ())?;
+    let report = linop_core::internal::with_vector(b, |b| Auto::new(a).run(b, &mut x, &mut ()))?;
     Ok(Solution { x: x.into(), report })
 }
 
