@@ -110,6 +110,9 @@ mod performance {}
 #[doc = include_str!("../../docs/preconditioners.md")]
 mod preconditioners {}
 
+#[doc = include_str!("../../docs/settings.md")]
+mod settings {}
+
 #[doc = include_str!("../../docs/sparse-direct.md")]
 mod sparse_direct {}
 

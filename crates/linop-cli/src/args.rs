@@ -160,6 +160,12 @@ pub struct Solve {
     /// Have lu, cholesky, ldlt or qr factor in single precision, and refine x to full precision
     #[arg(long)]
     pub single_precision: bool,
+    /// Any setting, such as amg.threshold=0.5; it may be repeated, or hold several with spaces or commas between them
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// The flags and `set` together, if there is any of the latter.
+    #[arg(skip)]
+    merged: Option<Box<Settings>>,
     /// Where to solve
     #[arg(long, value_enum, default_value_t = Device::Cpu)]
     pub device: Device,
@@ -220,7 +226,31 @@ impl System {
 }
 
 impl Solve {
+    /// Joins the pairs of `--set` with the flags. A key may be given by one or the other.
+    pub fn merge_settings(&mut self) -> linop::Result<()> {
+        if self.set.is_empty() {
+            return Ok(());
+        }
+        let flags = self.settings().to_string();
+        let given = flags.split(' ').filter(|pair| !matches!(*pair, "method=auto" | "precond=none"));
+        let text = Vec::from_iter(given.chain(self.set.iter().map(String::as_str))).join(" ");
+        let merged: Settings = text.parse()?;
+        // A solve that fails in its set-up is reported under these names.
+        for pair in merged.to_string().split(' ') {
+            match pair.split_once('=') {
+                Some(("method", name)) => self.method = name.parse()?,
+                Some(("precond", name)) => self.precond = name.parse()?,
+                _ => {}
+            }
+        }
+        self.merged = Some(Box::new(merged));
+        Ok(())
+    }
+
     pub fn settings(&self) -> Settings {
+        if let Some(merged) = &self.merged {
+            return Settings::clone(merged);
+        }
         let settings =
             self.restart.into_iter().fold(self.system.settings(self.method, self.precond), Settings::restart);
         let settings = self.omega.into_iter().fold(settings, Settings::omega);

@@ -56,7 +56,10 @@ fn say(text: impl Display) -> linop::Result<()> {
     }
 }
 
-fn run(arguments: Arguments) -> Result<(), Failure> {
+fn run(mut arguments: Arguments) -> Result<(), Failure> {
+    if let Command::Solve(args) = &mut arguments.command {
+        args.merge_settings()?;
+    }
     // Ranks are started one for each core, so each has one thread unless more are asked for.
     let is_rank = matches!(&arguments.command, Command::Solve(args) if args.device == args::Device::Mpi);
     // This thread joins the pool, so that exactly as many threads work as were asked for.

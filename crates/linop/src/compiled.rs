@@ -4,16 +4,19 @@
 //! nearly all of linop again after each edit.
 
 use crate::auto::Search;
+use crate::settings::{SendOperator, SendSolver};
 use crate::{Auto, Settings};
 use linop_core::{Complex, Host, LinearOperator, Monitor, Refresh, Report, Result, Scalar, Solver};
 use std::any::Any;
 
 type Build<T> = for<'a> fn(&Settings, Box<dyn LinearOperator<Host<T>> + 'a>) -> Result<Box<dyn Solver<Host<T>> + 'a>>;
+type BuildSend<T> = for<'a> fn(&Settings, SendOperator<'a, T>) -> Result<SendSolver<'a, T>>;
 type Update<T> = fn(&mut Auto<'_, T>, &dyn LinearOperator<Host<T>>, Refresh) -> Result<()>;
 type Run<T> = fn(&mut Auto<'_, T>, &[T], &mut [T], &mut dyn Monitor) -> Result<Report>;
 
 pub(crate) struct Compiled<T: Scalar> {
     pub(crate) build: Build<T>,
+    pub(crate) build_send: BuildSend<T>,
     pub(crate) search: Run<T>,
     pub(crate) update: Update<T>,
 }
@@ -21,6 +24,7 @@ pub(crate) struct Compiled<T: Scalar> {
 impl<T: Scalar> Compiled<T> {
     const NEW: Self = Self {
         build: Settings::build_boxed,
+        build_send: Settings::build_send_boxed,
         search: |auto, b, x, monitor| Search::run(auto, b, x, monitor),
         update: |auto, a, refresh| auto.take_values(a, refresh),
     };

@@ -228,3 +228,24 @@ fn a_stored_b_is_used_and_flags_settle_what_a_file_leaves_open() {
     }
     assert!(linop(folder.path(), "convert ab.mat --output a.npy").err.contains("--name b"));
 }
+
+#[test]
+fn set_reaches_any_key_and_joins_the_flags() {
+    let folder = folder();
+    let solve = |words: &str| linop(folder.path(), &format!("solve --gallery poisson2d:20 --json {words}"));
+    let steps = |words: &str| solve(words).json()["iterations"].as_u64().unwrap();
+    let by_flags = steps("--method cg --precond ict --set ict.drop-tolerance=0.2 --set ict.max-fill=5");
+    assert_eq!(by_flags, steps("--set method=cg,precond=ict,ict.drop-tolerance=0.2,ict.max-fill=5"));
+    assert!(by_flags > steps("--method cg --precond ict"));
+
+    let run = solve("--set method=lu,memory-limit=100");
+    assert!(run.status == 1 && run.json()["method"] == "lu" && run.json()["reason"] == "out of memory");
+    for (words, message) in [
+        ("--set amg.treshold=1", "amg.treshold"),
+        ("--method cg --set amg.threshold=1", "is for the preconditioner amg"),
+        ("--rtol 1e-3 --set rtol=1e-4", "rtol is given twice"),
+    ] {
+        let run = solve(words);
+        assert!(run.status == 2 && run.err.contains(message), "{}", run.err);
+    }
+}

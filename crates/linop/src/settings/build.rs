@@ -1,21 +1,22 @@
 //! From settings to solvers.
 
-use super::{Method, Precond, Settings};
+use super::groups::configured;
+use super::value::{Bounds, Word};
+use super::{Method, Settings};
 use crate::Auto;
 use crate::compiled::Compiled;
 use linop_core::internal::try_entries;
 use linop_core::operator::Entries;
-use linop_core::{Error, Host, Identity, LinearOperator, Preconditioner, Reason, Result, Scalar, Solver, Space};
+use linop_core::{Error, Host, LinearOperator, Preconditioner, Reason, Result, Scalar, Solver, Space};
 use linop_direct::sparse::{Analysis, Ordering, SparseCholesky, SparseLdlt, SparseLu, SparseQr};
 use linop_direct::{BandedLu, Cholesky, Ldlt, Lu, Qr, Svd, Tridiagonal};
 use linop_krylov as krylov;
-use linop_multigrid::{Amg, SaddlePoint};
-use linop_precond::{ApproximateCholesky, Ic0, Ict, Ilu0, Iluk, Ilut, Milu, Schwarz};
 use linop_sparse::Packed;
-use linop_stationary::{BlockJacobi, Chebyshev, ChebyshevPolynomial, GaussSeidel, Jacobi, Omega, Relaxation};
-use linop_stationary::{Richardson, Smoother, Ssor, Sweep};
+use linop_stationary::{BlockJacobi, Chebyshev, GaussSeidel, Jacobi, Omega, Relaxation, Richardson, Smoother, Sweep};
 
 type Operator<'a, S> = Box<dyn LinearOperator<S> + 'a>;
+pub(crate) type SendOperator<'a, T> = Box<dyn LinearOperator<Host<T>> + Send + 'a>;
+pub(crate) type SendSolver<'a, T> = Box<dyn Solver<Host<T>> + Send + 'a>;
 
 /// Gives a solver the settings' tolerances, its limit if it has one, and its test if it is an iteration.
 macro_rules! stopped {
@@ -31,6 +32,61 @@ macro_rules! stopped {
 #[cfg(feature = "gpu")]
 pub(super) use stopped;
 
+/// Boxes the method that takes a preconditioner. It is a macro so that the box is `Send` where its parts are.
+macro_rules! iteration {
+    ($settings:expr, $a:expr, $m:expr, $null_space:expr) => {{
+        let settings = $settings;
+        let a = $a;
+        macro_rules! solver {
+            ($solver:expr) => {
+                stopped!(settings, $solver.preconditioner($m).null_space($null_space), iteration)
+            };
+        }
+        Ok(match settings.method {
+            Method::Cg => solver!(configured!(krylov::Cg::new(a), settings, estimate_spectrum)),
+            Method::SingleReductionCg => solver!(krylov::SingleReductionCg::new(a)),
+            Method::Cr => solver!(krylov::Cr::new(a)),
+            Method::Minres => solver!(krylov::Minres::new(a)),
+            Method::Symmlq => solver!(krylov::Symmlq::new(a)),
+            Method::Gmres => {
+                solver!(configured!(krylov::Gmres::new(a), settings, restart, estimate_spectrum; side, orthogonalization))
+            }
+            Method::Fgmres => solver!(configured!(krylov::Fgmres::new(a), settings, restart; orthogonalization)),
+            Method::Bicg => solver!(krylov::Bicg::new(a)),
+            Method::Bicgstab => solver!(krylov::Bicgstab::new(a)),
+            Method::BicgstabL => solver!(configured!(krylov::BicgstabL::new(a), settings, degree)),
+            Method::Cgs => solver!(krylov::Cgs::new(a)),
+            Method::Qmr => solver!(krylov::Qmr::new(a)),
+            Method::Tfqmr => solver!(krylov::Tfqmr::new(a)),
+            Method::Cgnr => solver!(krylov::Cgnr::new(a)),
+            Method::Lsqr => solver!(configured!(krylov::Lsqr::new(a), settings, damping)),
+            Method::Lsmr => solver!(configured!(krylov::Lsmr::new(a), settings, damping)),
+            Method::SteepestDescent => solver!(krylov::SteepestDescent::new(a)),
+            Method::MinimalResidual => solver!(krylov::MinimalResidual::new(a)),
+            Method::Richardson => match settings.omega {
+                Some(step) => solver!(Richardson::new(a).alpha(step)),
+                None => solver!(Richardson::new(a)),
+            },
+            Method::Chebyshev => match settings.bounds {
+                Some(Word(Bounds { min, max })) => solver!(Chebyshev::new(a).bounds(min, max)),
+                None => solver!(Chebyshev::new(a)),
+            },
+            other => {
+                let error = Error::new(Reason::Unsupported, format!("the method {other} does not run on this device"));
+                return Err(error.with_advice("use a Krylov method"));
+            }
+        })
+    }};
+}
+
+/// The packed form of a sparse matrix.
+fn pack<T: Scalar>(a: &dyn LinearOperator<Host<T>>) -> Result<Option<SendOperator<'static, T>>> {
+    match try_entries(a)? {
+        Some(Entries::Sparse(sparse)) => Ok(Some(Box::new(Packed::new(&*sparse)?))),
+        _ => Ok(None),
+    }
+}
+
 impl Settings {
     /// The solver for this operator, borrowed or owned. A sparse matrix is packed for an iteration.
     ///
@@ -40,30 +96,84 @@ impl Settings {
         (Compiled::get().build)(self, Box::new(a))
     }
 
+    /// As [`build`](Self::build), for a solver that can move to another thread.
+    ///
+    /// # Example
+    /// ```
+    /// use linop::prelude::*;
+    ///
+    /// let settings: Settings = "method=cg precond=amg".parse()?;
+    /// let mut solver = settings.build_send(linop::gallery::poisson2d::<f64>(10))?;
+    /// let worker = std::thread::spawn(move || solver.solve(&[1.0; 100], &mut [0.0; 100]));
+    /// assert!(worker.join().unwrap()?.relative_residual() <= 1e-8);
+    /// # Ok::<(), linop::Error>(())
+    /// ```
+    pub fn build_send<'a, T: Scalar>(
+        &self,
+        a: impl LinearOperator<Host<T>> + Send + 'a,
+    ) -> Result<Box<dyn Solver<Host<T>> + Send + 'a>> {
+        (Compiled::get().build_send)(self, Box::new(a))
+    }
+
     pub(crate) fn build_boxed<'a, T: Scalar>(&self, a: Operator<'a, Host<T>>) -> Result<Box<dyn Solver<Host<T>> + 'a>> {
         self.check()?;
         if self.method == Method::Auto {
-            return Ok(stopped!(self, Auto::new(a), max_iter));
+            return Ok(stopped!(self, configured!(Auto::new(a), self, memory_limit), max_iter));
         }
         if self.method.is_direct() {
-            return self.factor(&a);
+            return Ok(self.factor(&*a)?);
         }
-        let splitting = self.method.is_splitting().then(|| self.splitting(&a)).transpose()?;
-        let m = self.host_preconditioner(&a)?;
-        let packed = match try_entries(&a)? {
-            Some(Entries::Sparse(sparse)) => Some(Box::new(Packed::new(&*sparse)?) as Operator<'a, _>),
-            _ => None,
-        };
-        match splitting {
-            Some(splitting) => Ok(self.relaxation(packed.unwrap_or(a), splitting)),
-            None => self.iteration(packed.unwrap_or(a), m, Vec::new()),
+        if self.method.is_splitting() {
+            let splitting = self.splitting(&*a)?;
+            return Ok(self.relaxation(pack(&*a)?.map_or(a, |packed| packed), splitting));
         }
+        let m = self.host_preconditioner(&*a)?;
+        self.iteration(pack(&*a)?.map_or(a, |packed| packed), m, Vec::new())
     }
 
-    /// A direct method's solver.
-    pub(crate) fn factor<T: Scalar>(&self, a: &dyn LinearOperator<Host<T>>) -> Result<Box<dyn Solver<Host<T>>>> {
-        if self.single_precision {
-            return self.factor_with(a, &self.analyse(a, Ordering::Automatic)?);
+    pub(crate) fn build_send_boxed<'a, T: Scalar>(&self, a: SendOperator<'a, T>) -> Result<SendSolver<'a, T>> {
+        self.check()?;
+        if self.method == Method::Auto {
+            let error = Error::new(Reason::Unsupported, "the method auto cannot move to another thread");
+            return Err(error.with_advice("name a method, or use `build` on the thread that solves"));
+        }
+        if self.method.is_direct() {
+            return self.factor(&*a);
+        }
+        if self.method.is_splitting() {
+            let splitting = self.splitting(&*a)?;
+            return Ok(stopped!(self, Relaxation::new(pack(&*a)?.unwrap_or(a), splitting), iteration));
+        }
+        let m = self.host_preconditioner(&*a)?;
+        iteration!(self, pack(&*a)?.unwrap_or(a), m, Vec::new())
+    }
+
+    /// A key that is set, and that only a dense factorisation has.
+    pub(super) fn dense_key(&self) -> Option<&'static str> {
+        self.pivoting.map(|_| "pivoting").or(self.qr_method.map(|_| "qr-method"))
+    }
+
+    /// A key that is set, and that only a sparse factorisation has.
+    pub(super) fn sparse_key(&self) -> Option<&'static str> {
+        let keys = [
+            ("ordering", self.ordering.is_some()),
+            ("memory-limit", self.memory_limit.is_some()),
+            ("single-precision", self.single_precision),
+        ];
+        keys.into_iter().find(|(_, is_set)| *is_set).map(|(key, _)| key)
+    }
+
+    /// A direct method's solver. It is sparse or dense as the matrix is, unless a key asks for one of them.
+    pub(crate) fn factor<T: Scalar>(&self, a: &dyn LinearOperator<Host<T>>) -> Result<SendSolver<'static, T>> {
+        if self.sparse_key().is_some() {
+            let ordering = self.ordering.clone().map_or(Ordering::Automatic, |Word(ordering)| ordering);
+            return self.factor_with(a, &configured!(self.analyse(a, ordering)?, self, memory_limit));
+        }
+        if let Some(Word(pivoting)) = self.pivoting {
+            return Ok(stopped!(self, Lu::with_pivoting(a, pivoting)?));
+        }
+        if let Some(Word(method)) = self.qr_method {
+            return Ok(stopped!(self, Qr::with_method(a, method)?));
         }
         let is_dense = matches!(try_entries(a)?, Some(Entries::Dense(_)));
         Ok(match (self.method, is_dense) {
@@ -102,7 +212,7 @@ impl Settings {
         &self,
         a: &dyn LinearOperator<Host<T>>,
         analysis: &Analysis,
-    ) -> Result<Box<dyn Solver<Host<T>>>> {
+    ) -> Result<SendSolver<'static, T>> {
         let analysis = &analysis.clone().single_precision(self.single_precision);
         Ok(match self.method {
             Method::Cholesky => stopped!(self, SparseCholesky::with_analysis(a, analysis)?),
@@ -112,44 +222,26 @@ impl Settings {
         })
     }
 
-    fn splitting<T: Scalar>(&self, a: &dyn LinearOperator<Host<T>>) -> Result<Box<dyn Smoother<Host<T>>>> {
-        let omega = self.omega.unwrap_or(1.0);
-        Ok(match self.method {
-            Method::Jacobi => Box::new(Jacobi::new(a)?.omega(omega)?),
-            Method::Sor => Box::new(GaussSeidel::new(a)?.omega(self.omega.map_or(Omega::Estimated, Omega::Given))?),
-            Method::Ssor => Box::new(GaussSeidel::new(a)?.sweep(Sweep::Symmetric).omega(omega)?),
-            Method::RedBlack => Box::new(GaussSeidel::red_black(a)?.omega(omega)?),
-            _ => Box::new(GaussSeidel::new(a)?),
-        })
-    }
-
-    /// The factor of a splitting that is the preconditioner.
-    pub(crate) fn damping(&self) -> f64 {
-        self.omega.filter(|_| self.method != Method::Richardson).unwrap_or(1.0)
-    }
-
-    pub(crate) fn host_preconditioner<T: Scalar>(
-        &self,
-        a: &dyn LinearOperator<Host<T>>,
-    ) -> Result<Box<dyn Preconditioner<Host<T>>>> {
-        let omega = self.damping();
-        Ok(match self.precond {
-            Precond::None => Box::new(Identity),
-            Precond::Jacobi => Box::new(Jacobi::new(a)?.omega(omega)?),
-            Precond::BlockJacobi => Box::new(BlockJacobi::new(a)?.omega(omega)?),
-            Precond::Ssor => Box::new(Ssor::with_omega(a, omega)?),
-            Precond::Ilu0 => Box::new(Ilu0::new(a)?),
-            Precond::Milu => Box::new(Milu::new(a)?),
-            Precond::Iluk => Box::new(Iluk::new(a)?),
-            Precond::Ilut => Box::new(Ilut::new(a)?),
-            Precond::Ic0 => Box::new(Ic0::new(a)?),
-            Precond::Ict => Box::new(Ict::new(a)?),
-            Precond::Chebyshev => Box::new(ChebyshevPolynomial::new(Packed::new(a)?)?),
-            Precond::Schwarz => Box::new(Schwarz::options().restricted(!self.method.is_hermitian()).build(a)?),
-            Precond::Amg => Box::new(Amg::new(a)?),
-            Precond::ApproximateCholesky => Box::new(ApproximateCholesky::new(a)?),
-            Precond::SaddlePoint => Box::new(SaddlePoint::new(a)?),
-        })
+    fn splitting<T: Scalar>(&self, a: &dyn LinearOperator<Host<T>>) -> Result<Box<dyn Smoother<Host<T>> + Send>> {
+        let factor = self.relaxation_factor();
+        if self.method == Method::Jacobi {
+            return Ok(match self.block_size {
+                Some(size) => Box::new(BlockJacobi::with_block_size(a, size)?.omega(factor)?),
+                None => Box::new(Jacobi::new(a)?.omega(factor)?),
+            });
+        }
+        let sweeps = match self.method {
+            Method::RedBlack => GaussSeidel::red_black(a)?,
+            _ => GaussSeidel::with_block_size(a, self.block_size.unwrap_or(1))?,
+        };
+        let sweeps = configured!(sweeps, self, ; sweep);
+        let rule = self.omega_rule.map(|Word(rule)| rule).or(self.omega.map(Omega::Given));
+        Ok(Box::new(match self.method {
+            Method::GaussSeidel => sweeps,
+            Method::Sor => sweeps.omega(rule.unwrap_or(Omega::Estimated))?,
+            Method::Ssor => sweeps.sweep(Sweep::Symmetric).omega(rule.unwrap_or(Omega::Given(1.0)))?,
+            _ => sweeps.omega(rule.unwrap_or(Omega::Given(1.0)))?,
+        }))
     }
 
     /// The stationary iteration of a splitting, in any space.
@@ -168,36 +260,6 @@ impl Settings {
         m: Box<dyn Preconditioner<S> + 'a>,
         null_space: Vec<S::Owned>,
     ) -> Result<Box<dyn Solver<S> + 'a>> {
-        macro_rules! solver {
-            ($solver:expr) => {
-                stopped!(self, $solver.preconditioner(m).null_space(null_space), iteration)
-            };
-        }
-        Ok(match self.method {
-            Method::Cg => solver!(krylov::Cg::new(a)),
-            Method::SingleReductionCg => solver!(krylov::SingleReductionCg::new(a)),
-            Method::Cr => solver!(krylov::Cr::new(a)),
-            Method::Minres => solver!(krylov::Minres::new(a)),
-            Method::Symmlq => solver!(krylov::Symmlq::new(a)),
-            Method::Gmres => solver!(self.restart.into_iter().fold(krylov::Gmres::new(a), krylov::Gmres::restart)),
-            Method::Fgmres => solver!(self.restart.into_iter().fold(krylov::Fgmres::new(a), krylov::Fgmres::restart)),
-            Method::Bicg => solver!(krylov::Bicg::new(a)),
-            Method::Bicgstab => solver!(krylov::Bicgstab::new(a)),
-            Method::BicgstabL => solver!(krylov::BicgstabL::new(a)),
-            Method::Cgs => solver!(krylov::Cgs::new(a)),
-            Method::Qmr => solver!(krylov::Qmr::new(a)),
-            Method::Tfqmr => solver!(krylov::Tfqmr::new(a)),
-            Method::Cgnr => solver!(krylov::Cgnr::new(a)),
-            Method::Lsqr => solver!(krylov::Lsqr::new(a)),
-            Method::Lsmr => solver!(krylov::Lsmr::new(a)),
-            Method::SteepestDescent => solver!(krylov::SteepestDescent::new(a)),
-            Method::MinimalResidual => solver!(krylov::MinimalResidual::new(a)),
-            Method::Richardson => solver!(self.omega.into_iter().fold(Richardson::new(a), Richardson::alpha)),
-            Method::Chebyshev => solver!(Chebyshev::new(a)),
-            other => {
-                let error = Error::new(Reason::Unsupported, format!("the method {other} does not run on this device"));
-                return Err(error.with_advice("use a Krylov method"));
-            }
-        })
+        iteration!(self, a, m, null_space)
     }
 }

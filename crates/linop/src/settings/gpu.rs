@@ -1,13 +1,17 @@
 //! From settings to a solver on the GPU.
 
 use super::build::stopped;
+use super::groups::configured;
 use super::{Method, Precond, Settings};
 use crate::Auto;
 use linop_core::internal::{StopRule, check_square, csr, shape, to_entries};
 use linop_core::{CsrMatrix, Error, HasEntries, Host, Identity, Preconditioner, Reason, Result, Scalar, Solver};
-use linop_stationary::{ChebyshevPolynomial, Jacobi};
+use linop_stationary::Jacobi;
 use linop_wgpu::{Amg, Context, DeviceSolver, Gpu, Offload, Real, RedBlack, Sparse, Tridiagonal};
 use std::rc::Rc;
+
+/// The keys that the device's solvers lack, or whose meaning the host's corrections would lose.
+const HOST_ONLY: [&str; 6] = ["estimate-spectrum", "damping", "omega-rule", "sweep", "block-size", "chebyshev.inner"];
 
 impl Settings {
     /// A solver for this host matrix that iterates on the GPU, through an [`Offload`].
@@ -21,6 +25,7 @@ impl Settings {
         a: impl HasEntries<Host<T>> + 'a,
     ) -> Result<Box<dyn Solver<Host<T>> + 'a>> {
         self.check()?;
+        self.refuse(&HOST_ONLY, "on the GPU")?;
         check_square("a solve on the GPU", shape(&a))?;
         if self.method != Method::Auto {
             return self.offload(context, a);
@@ -32,7 +37,7 @@ impl Settings {
         }
         let context = context.clone();
         let offloader = move |settings: &Settings, matrix: CsrMatrix<T>| settings.offload(&context, matrix);
-        Ok(stopped!(self, Auto::new(a).offloaded(Rc::new(offloader)), max_iter))
+        Ok(stopped!(self, configured!(Auto::new(a), self, memory_limit).offloaded(Rc::new(offloader)), max_iter))
     }
 
     fn offload<'a, T: Scalar>(
@@ -52,17 +57,23 @@ struct Recipe(Settings);
 impl DeviceSolver for Recipe {
     fn build<T: Real>(&self, context: &Context, matrix: &CsrMatrix<T>) -> Result<Box<dyn Solver<Gpu<T>>>> {
         let (settings, a) = (&self.0, Sparse::new(context, matrix)?);
-        let jacobi = || Jacobi::new(&a)?.omega(settings.damping());
+        let jacobi = || Jacobi::new(&a)?.omega(settings.relaxation_factor());
         let m: Box<dyn Preconditioner<Gpu<T>>> = match (settings.method, settings.precond) {
             (Method::Tridiagonal, _) => return Ok(stopped!(settings, Tridiagonal::new(a)?, iteration)),
             (Method::RedBlack, _) => {
-                return Ok(stopped!(settings, RedBlack::from_matrix(a)?.omega(settings.damping()), iteration));
+                return Ok(stopped!(
+                    settings,
+                    RedBlack::from_matrix(a)?.omega(settings.relaxation_factor()),
+                    iteration
+                ));
             }
             (Method::Jacobi, _) => return jacobi().map(|m| settings.relaxation(Box::new(a), Box::new(m))),
             (_, Precond::None) => Box::new(Identity),
             (_, Precond::Jacobi) => Box::new(jacobi()?),
-            (_, Precond::Chebyshev) => Box::new(ChebyshevPolynomial::new(Sparse::new(context, matrix)?)?),
-            (_, Precond::Amg) => Box::new(Amg::new(context, matrix)?),
+            (_, Precond::Chebyshev) => {
+                Box::new(settings.chebyshev.around(Sparse::new(context, matrix)?, Jacobi::new(&a)?)?)
+            }
+            (_, Precond::Amg) => Box::new(Amg::with_options(context, matrix, &settings.amg.options())?),
             (_, other) => {
                 let error =
                     Error::new(Reason::Unsupported, format!("the preconditioner {other} does not run on the GPU"));

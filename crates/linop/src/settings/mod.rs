@@ -1,57 +1,113 @@
 //! A solver chosen at run time.
 
+mod block;
 mod build;
+mod check;
 #[cfg(feature = "gpu")]
 mod gpu;
+mod groups;
+mod key;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod names;
+mod precond;
+mod value;
 
+pub(crate) use build::{SendOperator, SendSolver};
 pub use names::{Method, Precond};
 
+use groups::{AmgKeys, BlockJacobiKeys, BlockKeys, ChebyshevKeys, SchwarzKeys, SsorKeys};
+use groups::{Ic0Keys, IctKeys, Ilu0Keys, IlukKeys, IlutKeys, MiluKeys};
+use key::{Assignment, Node, Pair, group};
 use linop_core::internal::StopRule;
 use linop_core::{Error, Reason, Result};
+use linop_direct::sparse::Ordering;
+use linop_direct::{Pivoting, QrMethod};
+use linop_krylov::{Orthogonalization, Side};
+use linop_stationary::{Omega, Sweep};
 use std::fmt;
 use std::str::FromStr;
+use value::{Bounds, Word};
 
-/// A method, a preconditioner and their options, from which a solver is built at run time.
-///
-/// As text, they are `key=value` pairs with spaces or commas between them. The keys are `method`, `precond`, `rtol`,
-/// `atol`, `max-iter`, `restart`, `omega`, `plain-residual` and `single-precision`. The feature `serde` stores them
-/// under the same keys.
-///
-/// # Example
-/// ```
-/// use linop::prelude::*;
-///
-/// let a: CsrMatrix<f64> = linop::gallery::poisson2d(10);
-/// let settings: Settings = "method=cg precond=ic0 rtol=1e-10".parse()?;
-/// let mut solver: Box<dyn Solver> = settings.build(&a)?;
-/// let report = solver.solve(&[1.0; 100], &mut [0.0; 100])?;
-/// assert!(report.preconditioner() == "ic0" && report.relative_residual() <= 1e-10);
-/// # Ok::<(), linop::Error>(())
-/// ```
-#[derive(Clone, Debug, Default, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields, rename_all = "kebab-case"))]
-pub struct Settings {
-    pub(crate) method: Method,
-    pub(crate) precond: Precond,
-    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
-    rtol: Option<f64>,
-    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
-    atol: Option<f64>,
-    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
-    max_iter: Option<usize>,
-    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
-    restart: Option<usize>,
-    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
-    pub(crate) omega: Option<f64>,
-    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "std::ops::Not::not"))]
-    plain_residual: bool,
-    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "std::ops::Not::not"))]
-    pub(crate) single_precision: bool,
+group! {
+    /// A method, a preconditioner and their options, from which a solver is built at run time.
+    ///
+    /// As text, they are `key=value` pairs with spaces or commas between them. A key has the name of the builder's
+    /// method that it stands for. Those of the method stand alone, and those of a preconditioner follow its name and a
+    /// dot. The feature `serde` stores them under the same keys, with a nested map for each dot.
+    ///
+    /// | For | Keys |
+    /// |---|---|
+    /// | Any method | `method`, `precond`, `rtol`, `atol`, `max-iter` |
+    /// | Krylov methods | `plain-residual`, `restart`, `side`, `orthogonalization`, `estimate-spectrum`, `degree`, `damping` |
+    /// | Stationary methods | `plain-residual`, `omega`, `omega-rule`, `sweep`, `block-size`, `bounds` |
+    /// | Factorisations | `ordering`, `memory-limit` (for `auto` too), `single-precision`, `pivoting`, `qr-method` |
+    /// | `block-jacobi.` | `block-size` |
+    /// | `ssor.` | `omega`, `omega-rule` |
+    /// | `ilu0.`, `milu.`, `iluk.`, `ilut.` | `ordering`, `matching`; `milu.relaxation`, `iluk.level`, `ilut.pivot-threshold` |
+    /// | `ic0.`, `ict.` | `ordering` |
+    /// | `ilut.`, `ict.` | `drop-tolerance`, `max-fill` |
+    /// | `chebyshev.` | `degree`, `ratio`, `bounds`, the part `inner` |
+    /// | `schwarz.` | `parts`, `overlap`, `restricted`, the part `local` |
+    /// | `amg.` | `coarsening`, `smoother`, `cycle`, `threshold`, `block-size`, `full-precision` |
+    /// | `block.`, for both block preconditioners | `split`, `triangle`, `schur`, the parts `first` and `second` |
+    ///
+    /// A part has all these keys again, as in `schwarz.local.precond=ilut`. If it names a method it is an inner solver.
+    /// With none, which is stored as `auto`, it applies its preconditioner once.
+    ///
+    /// # Example
+    /// ```
+    /// use linop::prelude::*;
+    ///
+    /// let a: CsrMatrix<f64> = linop::gallery::poisson2d(10);
+    /// let settings: Settings = "method=cg precond=ict ict.drop-tolerance=1e-2 rtol=1e-10".parse()?;
+    /// let mut solver: Box<dyn Solver> = settings.build(&a)?;
+    /// let report = solver.solve(&[1.0; 100], &mut [0.0; 100])?;
+    /// assert!(report.preconditioner() == "ict" && report.relative_residual() <= 1e-10);
+    /// # Ok::<(), linop::Error>(())
+    /// ```
+    pub struct Settings {
+        pub(crate) method: Method = "method",
+        pub(crate) precond: Precond = "precond",
+        rtol: Option<f64> = "rtol",
+        atol: Option<f64> = "atol",
+        max_iter: Option<usize> = "max-iter",
+        restart: Option<usize> = "restart",
+        pub(crate) omega: Option<f64> = "omega",
+        plain_residual: bool = "plain-residual",
+        pub(crate) single_precision: bool = "single-precision",
+
+        side: Option<Word<Side>> = "side",
+        orthogonalization: Option<Word<Orthogonalization>> = "orthogonalization",
+        estimate_spectrum: Option<bool> = "estimate-spectrum",
+        degree: Option<usize> = "degree",
+        damping: Option<f64> = "damping",
+        bounds: Option<Word<Bounds>> = "bounds",
+        omega_rule: Option<Word<Omega>> = "omega-rule",
+        sweep: Option<Word<Sweep>> = "sweep",
+        block_size: Option<usize> = "block-size",
+        ordering: Option<Word<Ordering>> = "ordering",
+        memory_limit: Option<usize> = "memory-limit",
+        pivoting: Option<Word<Pivoting>> = "pivoting",
+        qr_method: Option<Word<QrMethod>> = "qr-method",
+
+        block_jacobi: BlockJacobiKeys = "block-jacobi",
+        ssor: SsorKeys = "ssor",
+        ilu0: Ilu0Keys = "ilu0",
+        milu: MiluKeys = "milu",
+        iluk: IlukKeys = "iluk",
+        ilut: IlutKeys = "ilut",
+        ic0: Ic0Keys = "ic0",
+        ict: IctKeys = "ict",
+        chebyshev: ChebyshevKeys = "chebyshev",
+        schwarz: SchwarzKeys = "schwarz",
+        amg: AmgKeys = "amg",
+        block: BlockKeys = "block",
+    }
 }
+
+/// The most names in a key. Parts hold parts, and each level takes room on the stack.
+const DEEPEST: usize = 32;
 
 fn invalid(message: String) -> Error {
     Error::new(Reason::InvalidInput, message)
@@ -114,42 +170,33 @@ impl Settings {
         Self { single_precision, ..self }
     }
 
-    /// Fails if an option is out of range, or would be ignored by the method. [`build`](Self::build) checks too.
-    pub fn check(&self) -> Result<()> {
-        self.stop().check()?;
-        let Self { method, precond, .. } = *self;
-        let relaxes =
-            method.is_splitting() || matches!(precond, Precond::Jacobi | Precond::BlockJacobi | Precond::Ssor);
-        let fault = match (self.restart, self.omega) {
-            _ if precond != Precond::None
-                && (method == Method::Auto || method.is_direct() || method.is_splitting()) =>
-            {
-                let error = invalid(format!("the method {method} takes no preconditioner, and {precond} was given"));
-                return Err(error.with_advice("name a Krylov method, such as cg or gmres"));
-            }
-            _ if self.plain_residual && (method == Method::Auto || method.is_direct()) => {
-                format!("{method} has no plain residual test, which is for a named iteration")
-            }
-            _ if self.single_precision && !method.has_sparse_factors() => {
-                format!("{method} has no factors in single precision, which are for lu, cholesky, ldlt and qr")
-            }
-            (Some(0), _) => "restart is 0, and must be at least 1".into(),
-            (Some(_), _) if !matches!(method, Method::Gmres | Method::Fgmres) => format!("{method} has no restart"),
-            (_, Some(step)) if method == Method::Richardson => {
-                if step.is_finite() && step != 0.0 {
-                    return Ok(());
-                }
-                format!("the step omega is {step}, and must be finite and not zero")
-            }
-            (_, Some(_)) if !relaxes || method == Method::GaussSeidel => {
-                format!("{method} has no relaxation factor omega")
-            }
-            (_, Some(omega)) if !(omega > 0.0 && omega < 2.0) => {
-                format!("the relaxation factor omega is {omega}, and must lie strictly between 0 and 2")
-            }
-            _ => return Ok(()),
-        };
-        Err(invalid(fault))
+    /// Sets any key, to a value as it is written in the text. Whether the key suits the method and the preconditioner
+    /// is left to [`check`](Self::check), so the order of the calls does not matter.
+    ///
+    /// # Example
+    /// ```
+    /// use linop::{Method, Precond, Settings};
+    ///
+    /// let settings = Settings::new(Method::Cg).preconditioner(Precond::Amg).set("amg.threshold", 0.5)?;
+    /// assert_eq!(settings.to_string(), "method=cg precond=amg amg.threshold=0.5");
+    /// # Ok::<(), linop::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Reason::InvalidInput`] for an unknown key, or a value of the wrong kind.
+    pub fn set(mut self, key: &str, value: impl fmt::Display) -> Result<Self> {
+        if key.split('.').count() > DEEPEST {
+            return Err(invalid(format!("the key {key:?} has more than {DEEPEST} names")));
+        }
+        self.assign(Assignment { key, rest: Some(key), text: &value.to_string() })?;
+        Ok(self)
+    }
+
+    /// The keys that are set, and their values.
+    fn pairs(&self) -> Vec<Pair> {
+        let mut pairs = Vec::new();
+        self.write("", &mut pairs);
+        pairs
     }
 
     pub(crate) fn stop(&self) -> StopRule {
@@ -165,31 +212,15 @@ impl FromStr for Settings {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        fn number<V: FromStr>(key: &str, value: &str, kind: &str) -> Result<Option<V>> {
-            value.parse().map(Some).map_err(|_| invalid(format!("{key} is {value:?}, which is not {kind}")))
-        }
-        let (mut settings, mut seen) = (Self::default(), Vec::new());
+        let mut settings = Self::default();
+        let mut seen = Vec::new();
         for pair in text.split(|c: char| c.is_whitespace() || c == ',').filter(|pair| !pair.is_empty()) {
             let (key, value) =
                 pair.split_once('=').ok_or_else(|| invalid(format!("{pair:?} is not of the form key=value")))?;
-            match key {
-                _ if seen.contains(&key) => return Err(invalid(format!("{key} is given twice"))),
-                "method" => settings.method = value.parse()?,
-                "precond" => settings.precond = value.parse()?,
-                "rtol" => settings.rtol = number(key, value, "a number")?,
-                "atol" => settings.atol = number(key, value, "a number")?,
-                "omega" => settings.omega = number(key, value, "a number")?,
-                "max-iter" => settings.max_iter = number(key, value, "a whole number")?,
-                "restart" => settings.restart = number(key, value, "a whole number")?,
-                "plain-residual" => settings.plain_residual = number(key, value, "true or false")? == Some(true),
-                "single-precision" => settings.single_precision = number(key, value, "true or false")? == Some(true),
-                _ => {
-                    let error = invalid(format!("there is no setting {key:?}"));
-                    return Err(error.with_advice(
-                        "use method, precond, rtol, atol, max-iter, restart, omega, plain-residual or single-precision",
-                    ));
-                }
+            if seen.contains(&key) {
+                return Err(invalid(format!("{key} is given twice")));
             }
+            settings = settings.set(key, value)?;
             seen.push(key);
         }
         settings.check().map(|()| settings)
@@ -199,19 +230,15 @@ impl FromStr for Settings {
 /// The text that parses back to these settings.
 impl fmt::Display for Settings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "method={} precond={}", self.method, self.precond)?;
-        for (key, value) in [("rtol", self.rtol), ("atol", self.atol), ("omega", self.omega)] {
-            value.iter().try_for_each(|value| write!(f, " {key}={value:?}"))?;
-        }
-        for (key, value) in [("max-iter", self.max_iter), ("restart", self.restart)] {
-            value.iter().try_for_each(|value| write!(f, " {key}={value}"))?;
-        }
-        if self.plain_residual {
-            f.write_str(" plain-residual=true")?;
-        }
-        if self.single_precision {
-            f.write_str(" single-precision=true")?;
-        }
-        Ok(())
+        let mut pairs = self.pairs();
+        // The text has always had `omega` before the counts, and the stored form after them.
+        pairs.sort_by_key(|(key, _)| !matches!(&**key, "method" | "precond" | "rtol" | "atol" | "omega"));
+        f.write_str(&Vec::from_iter(pairs.iter().map(|(key, value)| format!("{key}={value}"))).join(" "))
+    }
+}
+
+impl fmt::Debug for Settings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Settings({self})")
     }
 }

@@ -8,7 +8,7 @@ use linop_core::internal::sizes::Lines;
 use linop_core::internal::{Scrutiny, entries, shape};
 use linop_core::{Error, Identity, LinearOperator, Preconditioner, Reason, Result, Scalar, Solver, Space};
 use linop_mpi::{Distributed, DistributedAmg, DistributedMatrix, DistributedSchwarz, PerRank, Share};
-use linop_stationary::{ChebyshevPolynomial, Jacobi};
+use linop_stationary::Jacobi;
 
 impl Settings {
     /// The solver for a distributed matrix. All ranks call this, with the same settings.
@@ -21,18 +21,34 @@ impl Settings {
         a: &'a DistributedMatrix<T>,
     ) -> Result<Box<dyn Solver<Distributed<T>> + 'a>> {
         self.check()?;
-        let jacobi = || Jacobi::new(a)?.omega(self.damping());
+        self.refuse(&["memory-limit", "block-size", "chebyshev.inner", "amg"], "over MPI")?;
+        let jacobi = || Jacobi::new(a)?.omega(self.relaxation_factor());
         let m: Box<dyn Preconditioner<Distributed<T>> + 'a> = match (self.method, self.precond) {
             (Method::Auto, _) => return self.choose_distributed(a),
             (Method::Jacobi, _) => return Ok(self.relaxation(Box::new(a), Box::new(jacobi()?))),
             (_, Precond::None) => Box::new(Identity),
             (_, Precond::Jacobi) => Box::new(jacobi()?),
-            (_, Precond::Chebyshev) => Box::new(ChebyshevPolynomial::new(a)?),
+            (_, Precond::Chebyshev) => Box::new(self.chebyshev.around(a, Jacobi::new(a)?)?),
             (_, Precond::Amg) => Box::new(DistributedAmg::new(a)?),
-            (method, Precond::Schwarz) if !method.is_hermitian() => Box::new(DistributedSchwarz::new(a)?),
+            (method, Precond::Schwarz) if !method.is_hermitian() => self.distributed_schwarz(a)?,
             _ => Box::new(PerRank::new(a, |block| self.host_preconditioner(&block))?),
         };
         self.iteration(Box::new(a), m, Vec::new())
+    }
+
+    /// Restricted Schwarz, with a subdomain for each rank.
+    fn distributed_schwarz<T: Scalar>(
+        &self,
+        a: &DistributedMatrix<T>,
+    ) -> Result<Box<dyn Preconditioner<Distributed<T>>>> {
+        self.refuse(&["schwarz.parts", "schwarz.restricted"], "over MPI")?;
+        let overlap = self.schwarz.overlap.unwrap_or(1);
+        Ok(match &self.schwarz.local {
+            Some(local) => {
+                Box::new(DistributedSchwarz::with_local(a, overlap, |a| local.part("schwarz.local", a, false))?)
+            }
+            None => Box::new(DistributedSchwarz::with_overlap(a, overlap)?),
+        })
     }
 
     /// The first offer that can be set up. Its residual must meet the tolerance on the scaled system too.

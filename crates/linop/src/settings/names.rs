@@ -98,7 +98,7 @@ names! {
 }
 
 names! {
-    /// A preconditioner with its default settings, chosen at run time.
+    /// A preconditioner, chosen at run time.
     ///
     /// # Example
     /// ```
@@ -121,6 +121,8 @@ names! {
     Amg "amg" "algebraic multigrid",
     ApproximateCholesky "approximate-cholesky" "Cholesky with sampled fill, for graph Laplacians",
     SaddlePoint "saddle-point" "a block triangular preconditioner for saddle points",
+    BlockDiagonal "block-diagonal" "two diagonal blocks, each with settings of its own",
+    BlockTriangular "block-triangular" "the same with the coupling on one side",
 }
 
 impl Method {
