@@ -10,8 +10,9 @@ use linop_stationary::Jacobi;
 use linop_wgpu::{Amg, Context, DeviceSolver, Gpu, Offload, Real, RedBlack, Sparse, Tridiagonal};
 use std::rc::Rc;
 
-/// The keys that the device's solvers lack, or whose meaning the host's corrections would lose.
-const HOST_ONLY: [&str; 6] = ["estimate-spectrum", "damping", "omega-rule", "sweep", "block-size", "chebyshev.inner"];
+/// The keys that the device's solvers lack, or whose meaning the host's scaling and corrections would lose.
+const HOST_ONLY: [&str; 7] =
+    ["estimate-spectrum", "damping", "bounds", "omega-rule", "sweep", "block-size", "chebyshev.inner"];
 
 impl Settings {
     /// A solver for this host matrix that iterates on the GPU, through an [`Offload`].
