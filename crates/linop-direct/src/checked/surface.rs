@@ -29,7 +29,7 @@ macro_rules! direct_solver {
                     B: AsVector<[T]> + ?Sized,
                     X: AsVectorMut<[T]> + ?Sized,
                 {
-                    self.checked.raw(Op::Plain, b.as_vector(), x.as_vector_mut())
+                    linop_core::internal::with_vectors(b, x, |b, x| self.checked.raw(Op::Plain, b, x))
                 }
 
                 /// x = A⁻ᴴb by substitution alone: nothing is checked but the sizes.
@@ -38,7 +38,7 @@ macro_rules! direct_solver {
                     B: AsVector<[T]> + ?Sized,
                     X: AsVectorMut<[T]> + ?Sized,
                 {
-                    self.checked.raw(Op::Adjoint, b.as_vector(), x.as_vector_mut())
+                    linop_core::internal::with_vectors(b, x, |b, x| self.checked.raw(Op::Adjoint, b, x))
                 }
 
                 /// X = A⁻¹B, with every column checked and refined.
@@ -69,7 +69,9 @@ macro_rules! direct_solver {
                 {
                     self.checked.usable()?;
                     let stop = self.checked.stop;
-                    $crate::RankOneUpdate::new(Box::new(self.checked.into_system()), stop, u.as_vector(), v.as_vector())
+                    let system = Box::new(self.checked.into_system());
+                    use linop_core::internal::with_vector;
+                    with_vector(u, |u| with_vector(v, |v| $crate::RankOneUpdate::new(system, stop, u, v)))
                 }
             }
 

@@ -231,7 +231,7 @@ impl<'a, T: Scalar> Attempt<'a, T> {
             policy: &stage.policy,
             step_cost: self.prediction().step,
             patience,
-            pace: Pace::new(&self.prediction()),
+            pace: Pace::new(self.prediction()),
         };
         let result = match self.is_adjoint {
             true => self.solver().run_adjoint(job.b, job.x, &mut watch),
