@@ -5,6 +5,7 @@ use super::lagged::Lagged;
 use super::policy::substitution;
 use super::problem::BoxedSolver;
 use super::profile::{Form, Place};
+use super::shared::SharedPacked;
 use super::stage::{MATERIALIZED, Stage};
 use super::strategy::{self, Offer};
 use super::watch::{Audience, Pace, Watch};
@@ -26,6 +27,8 @@ enum Engine<'a, T: Scalar> {
 pub(super) struct Attempt<'a, T: Scalar> {
     engine: Engine<'a, T>,
     pub(super) wear: Wear,
+    /// The caller's matrix as the iteration has packed it, if it has.
+    pub(super) packed: Option<SharedPacked<T>>,
     /// For the moment it solves with Aᴴ.
     is_adjoint: bool,
     /// The strategy's place in the table.
@@ -68,6 +71,7 @@ impl<'a, T: Scalar> Attempt<'a, T> {
         let mut attempt = Self {
             engine: Engine::Plain(solver),
             wear: Wear::default(),
+            packed: stage.problem.shared_matrix().filter(|_| stage.chain.is_empty() && !offer.is_direct()),
             is_adjoint: false,
             index,
             offer,

@@ -24,6 +24,7 @@ mod refine;
 mod search;
 mod send;
 mod sequence;
+mod shared;
 mod simplify;
 mod stage;
 mod strategy;
@@ -138,7 +139,7 @@ impl<'a, T: Scalar> Auto<'a, T> {
         Self {
             a: Rc::new(a),
             stop: StopRule::default(),
-            setup: Setup { offloader: None, memory_limit: None, is_known_regular: false },
+            setup: Setup { offloader: None, memory_limit: None, is_known_regular: false, was_hermitian: false },
             stage: None,
             attempt: None,
             is_singular: false,

@@ -3,18 +3,19 @@
 use super::cost::{Inquiry, WELL_CONDITIONED};
 use super::facts::{Facts, is_far, is_scattered};
 use super::profile::{Fill, Form, Kind, Levels, Place, Profile};
+use super::shared::SharedPacked;
 use super::simplify::renumber::Renumbered;
 use crate::{Method, Precond, Settings};
 use linop_analysis::{Probe, has_spectrum_above};
 use linop_core::internal::sizes::{self, Lines};
-use linop_core::internal::{Scrutiny, entries, shape, try_diagonal, try_entries};
+use linop_core::internal::{Scrutiny, csr, entries, shape, try_diagonal, try_entries};
 use linop_core::operator::{Entries, materialize};
 use linop_core::{CsrMatrix, DMatrix, Host, LinearOperator, Preconditioner, Result, Scalar, Solver};
 use linop_direct::sparse::{Analysis, Ordering};
 use linop_multigrid::{Amg, SaddlePoint};
 use linop_precond::ApproximateCholesky;
 use linop_sparse::Packed;
-use linop_sparse::internal::{Nodes, breadth_first};
+use linop_sparse::internal::{Nodes, breadth_first, sample};
 use linop_sparse::ordering::Permutation;
 use std::borrow::Cow;
 use std::rc::Rc;
@@ -37,7 +38,7 @@ pub(crate) struct Problem<'a, T: Scalar> {
     /// The matrix in that numbering.
     renumbered: Option<CsrMatrix<T>>,
     /// The matrix as the iterations multiply by it.
-    packed: Option<Packed<T>>,
+    packed: Option<SharedPacked<T>>,
     analysis: Option<(Method, Analysis)>,
 }
 
@@ -60,6 +61,22 @@ impl<'a, T: Scalar> Problem<'a, T> {
             }
         };
         Ok(Self::with_profile(assembled.unwrap_or(operator), profile))
+    }
+
+    /// The problem of values that follow Hermitian ones. If a sample of the rows agrees, they are taken to be so too,
+    /// which spares half of the work. That only guides choices, and a factorisation looks at every entry.
+    pub(super) fn after_hermitian(operator: Operator<'a, T>) -> Result<Self> {
+        let profile = match try_entries(&*operator)? {
+            Some(Entries::Sparse(Cow::Borrowed(a))) if has_hermitian_sample(a) => Some(profile_of_hermitian(a)),
+            _ => None,
+        };
+        match profile {
+            // Entries that are not finite leave these sums so.
+            Some(profile) if (profile.facts.margin + profile.facts.lower + profile.facts.upper).is_finite() => {
+                Ok(Self::with_profile(operator, profile))
+            }
+            _ => Self::new(operator),
+        }
     }
 
     fn with_profile(operator: Operator<'a, T>, profile: Profile) -> Self {
@@ -87,9 +104,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         if !self.profile.facts.is_hermitian {
             return self.with_matrix(a);
         }
-        let mut profile = Profile::new::<T>(Form::Sparse, (a.nrows(), a.ncols()), a.nnz());
-        profile.facts = Facts::of_rows(&a, 0).with_symmetry(&a, true);
-        profile.is_scattered = is_scattered(&a);
+        let profile = profile_of_hermitian(&a);
         let mut problem = Self::with_profile(Rc::new(a), profile);
         problem.place_on(self.offloader.clone(), self.memory_limit);
         Ok(problem)
@@ -235,7 +250,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         };
         let packed = match &self.packed {
             Some(packed) => packed.clone(),
-            None => self.pack(&a)?,
+            None => SharedPacked::new(self.pack(&a)?),
         };
         self.packed = Some(packed.clone());
         let solver = settings.iteration(Box::new(packed), m, Vec::new())?;
@@ -243,6 +258,11 @@ impl<'a, T: Scalar> Problem<'a, T> {
             Some(numbering) => Ok(Box::new(Renumbered::new(solver, numbering.clone())?)),
             None => Ok(solver),
         }
+    }
+
+    /// The matrix of the iterations, if they have one and it is in the caller's numbering.
+    pub(super) fn shared_matrix(&self) -> Option<SharedPacked<T>> {
+        self.packed.clone().filter(|_| self.numbering.is_none())
     }
 
     /// The matrix for an iteration that works in the caller's numbering.
@@ -265,9 +285,28 @@ fn profile_of_sparse<T: Scalar>(a: &CsrMatrix<T>) -> Result<Profile> {
         profile.facts = Facts::of(a)?;
         profile.is_scattered = is_scattered(a);
     } else {
-        linop_core::internal::csr::check_finite(a)?;
+        csr::check_finite(a)?;
     }
     Ok(profile)
+}
+
+fn profile_of_hermitian<T: Scalar>(a: &CsrMatrix<T>) -> Profile {
+    let mut profile = Profile::new::<T>(Form::Sparse, (a.nrows(), a.ncols()), a.nnz());
+    profile.facts = Facts::of_rows(a, 0).with_symmetry(a, true);
+    profile.is_scattered = is_scattered(a);
+    profile
+}
+
+fn has_hermitian_sample<T: Scalar>(a: &CsrMatrix<T>) -> bool {
+    const ROWS: usize = 2000;
+    const ROUNDINGS: f64 = 16.0;
+
+    let agrees = |i: usize| {
+        let (columns, values) = csr::row(a, i);
+        let allowed = ROUNDINGS * T::EPS * csr::entry(a, i, i).magnitude();
+        columns.iter().zip(values).all(|(&j, &value)| (value - csr::entry(a, j, i).conjugate()).magnitude() <= allowed)
+    };
+    a.nrows() == a.ncols() && a.nrows() > ROWS && sample(a.nrows(), ROWS).all(agrees)
 }
 
 fn profile_of_dense<T: Scalar>(a: &DMatrix<T>) -> Profile {

@@ -4,7 +4,7 @@ use super::attempt::{Attempt, label};
 use super::policy::Demand;
 use super::problem::Operator;
 use super::profile::{Form, Place};
-use super::stage::{Route, Stage};
+use super::stage::{Route, Setup, Stage};
 use super::strategy::{self, Offer};
 use super::{Auto, Search};
 use linop_core::internal::{Projection, check_same_shape, shape, try_entries};
@@ -20,25 +20,24 @@ impl<'a, T: Scalar> Auto<'a, T> {
     /// One solve of a sequence.
     pub(crate) fn solve_next(&mut self, b: &[T], x: &mut [T], monitor: &mut dyn Monitor) -> Result<Report> {
         self.reconsider(1);
-        if self.has_use_for_a_start()
-            && let Some(projection) = &mut self.projection
-        {
-            projection.improve(&*self.a, b, x);
-        }
+        self.with_projection(|projection, a| projection.improve(a, b, x));
         let report = Search::run(self, b, x, monitor)?;
-        if self.has_use_for_a_start()
-            && let Some(projection) = &mut self.projection
-        {
-            projection.keep(&*self.a, x);
-        }
+        self.with_projection(|projection, a| projection.keep(a, x));
         Ok(report)
     }
 
-    /// The solution of a singular system must not inherit a part along the null space.
-    fn has_use_for_a_start(&self) -> bool {
-        let is_regular =
-            self.stage.as_ref().is_some_and(|stage| stage.route == Route::Regular && stage.ground.is_none());
-        is_regular && self.attempt.as_ref().is_some_and(|attempt| !attempt.is_direct())
+    /// Calls `f` with the fastest form of the operator, if solutions are kept and the method has use for a start.
+    fn with_projection(&mut self, f: impl FnOnce(&mut Projection<Host<T>>, &dyn LinearOperator<Host<T>>)) {
+        let (Some(projection), Some(stage), Some(attempt)) = (&mut self.projection, &self.stage, &self.attempt) else {
+            return;
+        };
+        // The solution of a singular system must not inherit a part along the null space.
+        if stage.route == Route::Regular && stage.ground.is_none() && !attempt.is_direct() {
+            match &attempt.packed {
+                Some(packed) => f(projection, packed),
+                None => f(projection, &*self.a),
+            }
+        }
     }
 
     /// Prepares for so many solves. It renews a set-up that is worn out, and turns to a factorisation or a stronger
@@ -79,6 +78,7 @@ impl<'a, T: Scalar> Auto<'a, T> {
         };
         let attempt = self.attempt.take().filter(has_copy);
         let findings = old.as_ref().map(|stage| stage.problem.findings());
+        let was_hermitian = old.as_ref().is_some_and(|stage| stage.problem.profile.facts.is_hermitian);
         drop(old);
         self.forget();
         self.projection.get_or_insert_with(|| Projection::new(KEPT_SOLUTIONS)).forget_operator();
@@ -86,7 +86,9 @@ impl<'a, T: Scalar> Auto<'a, T> {
 
         let (Some(attempt), Some(findings)) = (attempt, findings) else { return Ok(()) };
         // Whatever fails here fails again in the next solve, which reports it.
-        let Ok(mut stage) = Stage::first(self.a.clone(), &self.setup) else { return Ok(()) };
+        let was_hermitian = was_hermitian && !was_simplified && refresh != Refresh::All;
+        let setup = Setup { offloader: self.setup.offloader.clone(), was_hermitian, ..self.setup };
+        let Ok(mut stage) = Stage::first(self.a.clone(), &setup) else { return Ok(()) };
         let offer = strategy::table::<T>()[attempt.index].offer(&stage.problem.profile);
         let fits = offer.is_some_and(|offer| label(&offer) == label(&attempt.offer));
         // An old preconditioner suits the new matrix only in the old units.

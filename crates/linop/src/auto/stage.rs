@@ -44,6 +44,8 @@ pub(super) struct Setup<'a, T: Scalar> {
     pub(super) memory_limit: Option<usize>,
     /// The matrix has been grounded already.
     pub(super) is_known_regular: bool,
+    /// The values follow Hermitian ones in a sequence.
+    pub(super) was_hermitian: bool,
 }
 
 /// A system on one route: its simplifications, the problem that is left, and what has been tried on that.
@@ -78,7 +80,7 @@ impl<'a, T: Scalar> Stage<'a, T> {
     }
 
     fn unsimplified(a: Operator<'a, T>, route: Route, setup: &Setup<'a, T>) -> Result<Self> {
-        let mut problem = Problem::new(a)?;
+        let mut problem = if setup.was_hermitian { Problem::after_hermitian(a)? } else { Problem::new(a)? };
         if setup.offloader.is_some() && problem.profile.form == Form::Dense {
             problem = Problem::new(Rc::new(materialize(problem.operator())?))?;
         }
@@ -241,8 +243,12 @@ impl<'a, T: Scalar> Stage<'a, T> {
 /// Solves with a grounded matrix to nearly all digits, for each vector in place. Says whether that worked.
 fn solve_closely<T: Scalar>(a: CsrMatrix<T>, vectors: &mut [Vec<T>], setup: &Setup<'_, T>) -> Result<bool> {
     let mut solver = Auto::new(a);
-    solver.setup =
-        Setup { offloader: setup.offloader.clone(), memory_limit: setup.memory_limit, is_known_regular: true };
+    solver.setup = Setup {
+        offloader: setup.offloader.clone(),
+        memory_limit: setup.memory_limit,
+        is_known_regular: true,
+        was_hermitian: false,
+    };
     solver.stop = StopRule { rtol: Some(T::EPS.powf(0.85)), ..StopRule::default() };
     for b in vectors {
         let mut x = memory::zeros(b.len())?;

@@ -169,8 +169,8 @@ fn old_factors_serve_until_new_ones_are_cheaper() {
 
 #[test]
 fn an_old_hierarchy_serves_until_it_is_worn_out_and_earlier_solutions_save_steps() {
-    let at = |time: f64| diffusion([45; 3], |[i, j, _]| (time * (0.2 * i as f64).sin() * (0.1 * j as f64).cos()).exp());
-    let b = vec![1.0; 45 * 45 * 45];
+    let at = |time: f64| diffusion([300; 2], |[i, j]| (time * (0.2 * i as f64).sin() * (0.1 * j as f64).cos()).exp());
+    let b = vec![1.0; 300 * 300];
     let mut solver = Auto::new(at(0.0)).rtol(1e-8);
     let mut solve = |time: f64| {
         let (a, mut x): (CsrMatrix<f64>, _) = (at(time), vec![0.0; b.len()]);
@@ -183,6 +183,31 @@ fn an_old_hierarchy_serves_until_it_is_worn_out_and_earlier_solutions_save_steps
     assert!(slow[1..].iter().all(|&(_, is_old)| is_old) && 3 * slow[8].0 <= slow[0].0, "{slow:?}");
     let sudden = [3.0, 3.01].map(solve);
     assert!(sudden.iter().any(|&(_, is_old)| !is_old), "{sudden:?}");
+}
+
+#[test]
+fn a_sequence_turns_to_multigrid_if_the_diagonal_is_slower_than_predicted() {
+    let a = poisson3d::<f64>(45);
+    let b = columns::<f64>(a.nrows(), 8);
+    let mut solver = Auto::new(&a).rtol(1e-8);
+    let solve = |k: usize| {
+        solver.update(&a, Refresh::KeepPreconditioner).unwrap();
+        solver.solve(b.column(k).as_slice(), &mut vec![0.0; a.nrows()]).unwrap().preconditioner()
+    };
+    let preconditioners: Vec<_> = (0..8).map(solve).collect();
+    assert!(preconditioners[0] == "jacobi" && preconditioners[5..] == ["amg"; 3], "{preconditioners:?}");
+}
+
+#[test]
+fn new_values_that_lose_their_symmetry_in_one_row_are_still_solved() {
+    let mut a = poisson2d::<f64>(300);
+    let (b, mut x) = (known_solution(a.nrows()), vec![0.0; a.nrows()]);
+    let mut solver = Auto::new(a.clone()).rtol(1e-8);
+    solver.solve(&b, &mut x).unwrap();
+    a.row_mut(1).values_mut()[0] = 3.0;
+    solver.update(&a, Refresh::KeepPreconditioner).unwrap();
+    let report = solver.solve(&b, &mut x).unwrap();
+    assert!(relative_residual(&a, &x, &b) <= 1e-8, "{report}");
 }
 
 #[test]
