@@ -6,6 +6,7 @@ use super::pace::Pace;
 use super::policy::substitution;
 use super::problem::BoxedSolver;
 use super::profile::{Form, Place};
+use super::shared::SharedPacked;
 use super::stage::{MATERIALIZED, Stage};
 use super::strategy::{self, Offer};
 use super::watch::{Audience, Watch};
@@ -27,6 +28,8 @@ enum Engine<'a, T: Scalar> {
 pub(super) struct Attempt<'a, T: Scalar> {
     engine: Engine<'a, T>,
     pub(super) wear: Wear,
+    /// The caller's matrix as the iteration has packed it, if it has.
+    pub(super) packed: Option<SharedPacked<T>>,
     /// For the moment it solves with Aᴴ.
     is_adjoint: bool,
     /// The strategy's place in the table.
@@ -69,6 +72,7 @@ impl<'a, T: Scalar> Attempt<'a, T> {
         let mut attempt = Self {
             engine: Engine::Plain(solver),
             wear: Wear::default(),
+            packed: stage.problem.shared_matrix().filter(|_| stage.chain.is_empty() && !offer.is_direct()),
             is_adjoint: false,
             index,
             offer,
