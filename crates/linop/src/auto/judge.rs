@@ -1,10 +1,12 @@
 //! Measuring an x on the caller's system and on the scaled one.
 
 use super::accuracy::ratio;
-use super::simplify::times;
+use super::simplify::ground::Misfit;
+use super::simplify::{Vectors, times};
 use super::stage::Stage;
 use linop_core::internal::{NOISE_LEVEL, StopRule, kernels, random_sign};
 use linop_core::{Criterion, Host, LinearOperator, Result, Scalar};
+use std::cell::Cell;
 
 /// The error of a computed null vector, in rounding errors, with room for the conditioning of the rest of the matrix.
 const NULL_VECTOR_ROUNDINGS: f64 = 4096.0;
@@ -41,8 +43,11 @@ pub(super) struct Judge<'j, T: Scalar> {
     has_tolerance: bool,
     /// The multiple of the noise below which a residual is only rounding.
     level: f64,
-    /// How much of b is outside the range, if that is more than the tests allow.
-    pub(super) outside: Option<f64>,
+    /// ‖b‖ on the last system that is in the caller's units, if the matrix is grounded.
+    unscaled_rhs: f64,
+    /// Whether b itself seems to have a load, and whether the latest residual bears that out.
+    seems_outside: bool,
+    is_outside: Cell<bool>,
 }
 
 impl<'j, T: Scalar> Judge<'j, T> {
@@ -65,8 +70,21 @@ impl<'j, T: Scalar> Judge<'j, T> {
         let level = NOISE_LEVEL * ((stage.problem.profile.facts.longest_row as f64).sqrt() / 4.0).max(1.0);
         let tolerance = stop.tolerance::<T>(rhs.plain);
         let has_tolerance = stop.rtol.or(stop.atol).is_some();
-        let mut judge = Self { a, b, rhs, rhs_noise, tolerance, has_tolerance, level, outside: None };
-        judge.outside = judge.outside_range(stage);
+        let unscaled_rhs = if stage.ground.is_some() { kernels::norm(&stage.chain.last_unscaled().r) } else { 0.0 };
+        let mut judge = Self {
+            a,
+            b,
+            rhs,
+            rhs_noise,
+            tolerance,
+            has_tolerance,
+            level,
+            unscaled_rhs,
+            seems_outside: false,
+            is_outside: Cell::new(false),
+        };
+        judge.seems_outside = judge.has_load(stage, None);
+        judge.is_outside.set(judge.seems_outside);
         Ok(judge)
     }
 
@@ -74,31 +92,42 @@ impl<'j, T: Scalar> Judge<'j, T> {
         ratio(self.tolerance, self.rhs.plain)
     }
 
+    /// Whether more of b is outside the range than the tests allow, as far as the latest x shows.
+    pub(super) fn is_outside(&self) -> bool {
+        self.is_outside.get()
+    }
+
     /// A load on a floating part is judged beside the whole of b, and again without the penalties and units that can
-    /// make it look small.
-    fn outside_range(&self, stage: &mut Stage<'_, T>) -> Option<f64> {
-        let ground = stage.ground.clone()?;
+    /// make it look small. It leaves no residual in the chain.
+    fn has_load(&self, stage: &mut Stage<'_, T>, misfit: Option<&Misfit<'_, T>>) -> bool {
+        let Some(ground) = stage.ground.clone() else { return false };
         let rtol = self.rtol().max(self.level * T::EPS);
-        let rest = kernels::norm(&stage.chain.last_unscaled().r);
         let load = &mut stage.chain.system(1).r;
-        ground.net_load(self.b, 0.0, load);
-        let outside = kernels::norm(load);
-        if outside > rtol * self.rhs.plain {
-            return Some(outside);
+        ground.net_load(self.b, misfit, 0.0, load);
+        if kernels::norm(load) > rtol * self.rhs.plain {
+            return true;
         }
         let is_scaled = stage.chain.gain().is_some();
         let mut counts = |cancelled: f64, small: f64| {
             let load = &mut stage.chain.system(1).r;
-            ground.net_load(self.b, cancelled, load);
+            ground.net_load(self.b, misfit, cancelled, load);
             let unbalanced = kernels::norm(load);
             stage.chain.forward(1);
-            unbalanced > small * rest || stage.scaled_norm() > small * self.rhs.scaled
+            unbalanced > small * self.unscaled_rhs || stage.scaled_norm() > small * self.rhs.scaled
         };
         // No entry relates the units of two components, so in mixed units only what the null vectors' own errors
         // explain is surely small. A load that small counts if it is far from cancelling.
         let least = NULL_VECTOR_ROUNDINGS * T::EPS;
-        let counts = rtol < 1.0 && (counts(rtol, rtol.max(least)) || (is_scaled && counts(rtol.sqrt(), least)));
-        counts.then_some(outside)
+        rtol < 1.0 && (counts(rtol, rtol.max(least)) || (is_scaled && counts(rtol.sqrt(), least)))
+    }
+
+    /// Judges the load anew by the caller's r, with a sample of the noise in its d.
+    fn review_load(&self, stage: &mut Stage<'_, T>) {
+        // The test needs the chain, and so cannot borrow its vectors.
+        let r = std::mem::take(&mut stage.chain.system(0).r);
+        let noise = std::mem::take(&mut stage.chain.system(0).d);
+        self.is_outside.set(self.has_load(stage, Some(&Misfit { r: &r, noise: &noise, level: self.level })));
+        *stage.chain.system(0) = Vectors { r, d: noise };
     }
 
     /// Leaves the residual in the chain, carried to the easiest system.
@@ -113,9 +142,15 @@ impl<'j, T: Scalar> Judge<'j, T> {
         let x_norms = [x_norm, kernels::norm(&stage.chain.easiest().d)];
         self.sample_noise(x, stage)?;
         let noise = norms(stage);
-        let r = &mut stage.chain.system(0).r;
+        let Vectors { r, d } = stage.chain.system(0);
+        if self.seems_outside {
+            d.copy_from_slice(r);
+        }
         self.a.apply(x, r)?;
         kernels::combine([T::one()], [self.b], -T::one(), r);
+        if self.seems_outside {
+            self.review_load(stage);
+        }
         Ok(Quality { residual: norms(stage), noise, x_norms })
     }
 
@@ -147,7 +182,7 @@ impl<'j, T: Scalar> Judge<'j, T> {
     }
 
     fn judged(&self, residual: &Norms) -> f64 {
-        if self.outside.is_some() { residual.reachable } else { residual.plain }
+        if self.is_outside() { residual.reachable } else { residual.plain }
     }
 
     /// Whether rounding explains the whole residual.
@@ -161,7 +196,7 @@ impl<'j, T: Scalar> Judge<'j, T> {
     pub(super) fn criterion(&self, quality: &Quality) -> Option<Criterion> {
         if self.excess(quality) <= 1.0 {
             Some(Criterion::Residual)
-        } else if (!self.has_tolerance || self.outside.is_some()) && self.is_at_floor(quality) {
+        } else if (!self.has_tolerance || self.is_outside()) && self.is_at_floor(quality) {
             Some(Criterion::BackwardError)
         } else {
             None

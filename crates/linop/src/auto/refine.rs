@@ -73,6 +73,11 @@ impl<T: Scalar> Refinement<'_, '_, '_, T> {
         let judges_itself = self.attempt.is_direct() || !is_square;
         let (report, is_exhausted) = match result {
             Ok(report) if is_square && report.criterion() == Some(Criterion::LeastSquares) => {
+                // A factorisation's own test is stricter than the tolerance, and the rounding of b can fail it.
+                let judge = Judge::new(self.a, self.b, self.stop, self.stage)?;
+                if judge.excess(&judge.measure(self.x, self.stage)?) <= 1.0 {
+                    return self.refine(Some(Run { report, error: None, is_exhausted: true }));
+                }
                 return Ok(Outcome::Final(super::failure::no_solution(self.stage, self.b, report)));
             }
             Ok(report) => (report, false),
@@ -273,7 +278,7 @@ impl<T: Scalar> Refinement<'_, '_, '_, T> {
     /// If b is outside the range, what has been solved is the least-squares problem.
     fn conclude(&self, judge: &Judge<'_, T>, outcome: Outcome) -> Outcome {
         match outcome {
-            Outcome::Solved(report) | Outcome::Doubtful(report) if judge.outside.is_some() => {
+            Outcome::Solved(report) | Outcome::Doubtful(report) if judge.is_outside() => {
                 Outcome::Final(super::failure::no_solution(self.stage, self.b, report))
             }
             outcome => outcome,

@@ -1,6 +1,6 @@
 //! Faults that hostile input has shown, each in its smallest form. `System::attempt` fails on a false success.
 
-use crate::case::{Case, Flaw, Kind, Rhs, Storage, Units};
+use crate::case::{Case, Flaw, Kind, Rhs, Storage, Units, with_scalar};
 use crate::matrices::{Family, Spectrum};
 use crate::verdict::{Goal, System};
 use linop::prelude::*;
@@ -104,4 +104,28 @@ fn factorisations_without_address_space_fail_and_do_not_abort() {
     }
     drop(std::hint::black_box(ballast));
     assert!(all().iter().flatten().all(Result::is_ok));
+}
+
+#[test]
+fn rounding_in_b_or_in_a_null_vector_is_not_taken_for_a_load() {
+    for (kind, storage, turns, n, seed) in [
+        (Kind::Double, Storage::Dense, 2, 2, 16166517060331292782),
+        (Kind::Double, Storage::Sparse, 1, 4, 7932780269024872483),
+        (Kind::Single, Storage::Closure, 2, 5, 13563096785926945487),
+        (Kind::Single, Storage::Sparse, 1, 10, 15671399819408127124),
+        (Kind::ComplexSingle, Storage::Sparse, 1, 19, 6326264751028737077),
+        (Kind::Single, Storage::Sparse, 1, 22, 12796163260453640209),
+    ] {
+        fn solve_case<T: Scalar>(case: Case) {
+            let mut system = case.system::<T>();
+            solve(&system, case.storage, Method::Auto, Goal::default()).unwrap();
+            // A true load is still found.
+            system.b.iter_mut().enumerate().for_each(|(i, b)| *b += T::lift(0.1 * (1.0 + i as f64).sin()));
+            let error = solve(&system, case.storage, Method::Auto, Goal::default()).unwrap_err();
+            assert_eq!(error.reason(), Reason::Singular, "{error}");
+        }
+        let family = Family::Rotated { spectrum: Spectrum::Deficient, turns, hermitian: false };
+        let case = Case { kind, storage, ..plain(family, (n, n), seed) };
+        with_scalar!(solve_case(case));
+    }
 }

@@ -32,6 +32,14 @@ pub(crate) struct Ground<T> {
     pub(super) parts: Vec<Part<T>>,
 }
 
+/// What an x leaves of b. It has the same load, which the errors of the null vectors falsify far less.
+pub(crate) struct Misfit<'m, T> {
+    pub(crate) r: &'m [T],
+    /// A sample of the rounding errors in A x, and the multiple of it below which a load is only rounding.
+    pub(crate) noise: &'m [T],
+    pub(crate) level: f64,
+}
+
 /// A with its ties.
 pub(super) fn grounded<T: Scalar>(a: &CsrMatrix<T>, ties: &[Tie<T>]) -> Result<CsrMatrix<T>> {
     let entries = ties.iter().map(|tie| (tie.row, tie.column, tie.value));
@@ -65,6 +73,11 @@ impl<T: Scalar> Part<T> {
         (sum.cast(), size)
     }
 
+    /// The usual size of uᴴv if the signs of v are random.
+    fn scatter(&self, u: &[T], v: &[T]) -> f64 {
+        self.rows.iter().zip(u).fold(0.0, |norm, (&i, u)| norm.hypot(u.magnitude() * v[i].magnitude()))
+    }
+
     fn add(&self, factor: T, u: &[T], v: &mut [T]) {
         self.rows.iter().zip(u).for_each(|(&i, &u)| v[i] += factor * u);
     }
@@ -80,13 +93,19 @@ impl<T: Scalar> Ground<T> {
         self.parts.iter().for_each(|part| part.remove(&part.right, x));
     }
 
-    /// Writes the part of b outside the range, leaving out each null vector along which b cancels to this fraction.
-    pub(crate) fn net_load(&self, b: &[T], fraction: f64, load: &mut [T]) {
+    /// Writes the part of b outside the range, leaving out each null vector along which b cancels to this fraction, or
+    /// to what rounding explains.
+    pub(crate) fn net_load(&self, b: &[T], misfit: Option<&Misfit<'_, T>>, fraction: f64, load: &mut [T]) {
         load.fill(T::zero());
         for part in &self.parts {
             for u in &part.left {
-                let (overlap, size) = part.overlap(u, b);
-                if overlap.magnitude() > fraction * size {
+                let (mut overlap, size) = part.overlap(u, b);
+                let mut negligible = fraction * size;
+                if let Some(misfit) = misfit {
+                    overlap = part.overlap(u, misfit.r).0;
+                    negligible = negligible.max(misfit.level * part.scatter(u, misfit.noise));
+                }
+                if overlap.magnitude() > negligible {
                     part.add(overlap, u, load);
                 }
             }
