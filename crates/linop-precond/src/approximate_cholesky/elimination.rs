@@ -59,19 +59,35 @@ impl<T: Scalar> Factor<T> {
 
     /// x = (L D Lᴴ)⁻¹x.
     pub fn solve(&self, x: &mut [T]) {
-        let column = |j: usize| {
-            let at = self.offsets[j]..self.offsets[j + 1];
-            self.rows[at.clone()].iter().zip(&self.values[at])
-        };
+        self.forward(x);
+        self.backward(x, |j| self.inverses[j]);
+    }
+
+    /// An element of |D|^(−½).
+    pub fn inverse_root(&self, j: usize) -> T {
+        T::lift(self.inverses[j].re().abs().sqrt())
+    }
+
+    fn column(&self, j: usize) -> impl Iterator<Item = (&u32, &T)> {
+        let at = self.offsets[j]..self.offsets[j + 1];
+        self.rows[at.clone()].iter().zip(&self.values[at])
+    }
+
+    /// x = L⁻¹x.
+    pub fn forward(&self, x: &mut [T]) {
         for j in 0..x.len() {
             let known = x[j];
-            for (&i, &value) in column(j) {
+            for (&i, &value) in self.column(j) {
                 x[i as usize] -= value * known;
             }
         }
+    }
+
+    /// x = L⁻ᴴ F x, for a diagonal F with these elements.
+    pub fn backward(&self, x: &mut [T], factor: impl Fn(usize) -> T) {
         for j in (0..x.len()).rev() {
-            let mut sum = x[j] * self.inverses[j];
-            for (&i, &value) in column(j) {
+            let mut sum = x[j] * factor(j);
+            for (&i, &value) in self.column(j) {
                 sum -= value.conjugate() * x[i as usize];
             }
             x[j] = sum;

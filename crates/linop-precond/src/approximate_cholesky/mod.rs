@@ -68,6 +68,27 @@ impl<T: Scalar> ApproximateCholesky<T> {
         let factor = Factor::new(graph::Graph::new(a, &order, &steps)?)?;
         Ok(Self { work: memory::zeros(order.len())?, order, steps, factor })
     }
+
+    /// z = R⁻¹r, where RᴴR is the factorisation of a positive matrix.
+    #[doc(hidden)]
+    pub fn solve_root(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        let Self { steps, factor, work, .. } = self;
+        check_product((steps.len(), steps.len()), r, z)?;
+        work.copy_from_slice(r);
+        factor.backward(work, |step| factor.inverse_root(step));
+        gather(z, |i| work[steps[i] as usize]);
+        Ok(())
+    }
+
+    /// z = R⁻ᴴr.
+    #[doc(hidden)]
+    pub fn solve_root_adjoint(&self, r: &[T], z: &mut [T]) -> Result<()> {
+        check_product((self.order.len(), self.order.len()), r, z)?;
+        gather(z, |step| r[self.order[step] as usize]);
+        self.factor.forward(z);
+        z.iter_mut().enumerate().for_each(|(step, z)| *z *= self.factor.inverse_root(step));
+        Ok(())
+    }
 }
 
 impl<T: Scalar> std::fmt::Debug for ApproximateCholesky<T> {

@@ -1,6 +1,7 @@
 //! All that the choice of a method rests on. It holds no matrix, so the choice can be made, and tested, without one.
 
 use super::facts::Facts;
+use super::strategy::bordered::Plan;
 use linop_core::Scalar;
 
 /// How the operator is given.
@@ -66,6 +67,10 @@ pub(crate) struct Profile {
     pub(crate) facts: Facts,
     /// Whether the numbering makes a product miss the cache.
     pub(crate) is_scattered: bool,
+    /// Whether the pattern of a rectangular matrix shows that its columns depend on each other.
+    pub(crate) is_rank_deficient: bool,
+    /// The iteration that sets dense rows and columns aside, if there are a few.
+    pub(crate) border: Option<Plan>,
     /// Known once something has asked for it.
     pub(crate) levels: Option<Levels>,
     /// Known once something has asked for it.
@@ -88,6 +93,8 @@ impl Profile {
             is_complex: T::IS_COMPLEX,
             facts: Facts::default(),
             is_scattered: false,
+            is_rank_deficient: false,
+            border: None,
             levels: None,
             fill: None,
             is_well_conditioned: None,

@@ -3,13 +3,17 @@
 use super::policy::Policy;
 use super::problem::{Offloader, Operator, Problem};
 use super::profile::{Form, Kind, Place};
+use super::simplify::border::Border;
 use super::simplify::fixed::Fixed;
 use super::simplify::ground::Ground;
 use super::simplify::scale::Scale;
+use super::simplify::triangular::Triangular;
 use super::simplify::{Chain, null_vectors};
+use super::strategy::bordered::Plan;
+use super::strategy::network;
 use super::{Auto, Search};
 use linop_core::internal::sizes::{self, EVEN, Extent, Lines};
-use linop_core::internal::{StopRule, memory};
+use linop_core::internal::{StopRule, kernels, memory};
 use linop_core::operator::materialize;
 use linop_core::{CsrMatrix, Reason, Result, Scalar};
 use std::rc::Rc;
@@ -19,7 +23,7 @@ pub(super) const MATERIALIZED: usize = 5000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Route {
-    /// A square system with what its graph shows to float grounded, its fixed unknowns taken out, and scaled.
+    /// A square system with what its graph shows to float grounded, its fixed and triangular parts taken out, and scaled.
     Regular,
     /// The caller's matrix, factored with only the factorisation's own scaling. Near the limit of the precision,
     /// that can suit it better.
@@ -66,6 +70,10 @@ impl<'a, T: Scalar> Stage<'a, T> {
         let mut stage = Self::unsimplified(a, Route::Regular, setup)?;
         if stage.problem.profile.kind == Kind::LeastSquares {
             stage.route = Route::LeastSquares;
+            if stage.problem.profile.form == Form::Sparse {
+                let floats = network::floats(&*stage.problem.matrix()?)?;
+                stage.problem.profile.is_rank_deficient = floats;
+            }
         } else if stage.problem.profile.form == Form::Sparse {
             if !setup.is_known_regular {
                 let solve = |a: CsrMatrix<T>, vectors: &mut [Vec<T>]| solve_closely(a, vectors, setup);
@@ -99,6 +107,12 @@ impl<'a, T: Scalar> Stage<'a, T> {
 
     fn simplify(&mut self) -> Result<()> {
         self.take_out_fixed()?;
+        if self.route.is_regular() {
+            self.peel()?;
+            if self.set_border_aside()? {
+                return Ok(());
+            }
+        }
         let found = Scale::find(&*self.problem.matrix()?, &self.problem.profile.facts)?;
         if let Some((scale, matrix)) = found {
             self.chain.push(scale, matrix.nrows());
@@ -118,6 +132,44 @@ impl<'a, T: Scalar> Stage<'a, T> {
             }
         }
         Ok(())
+    }
+
+    fn peel(&mut self) -> Result<()> {
+        let found = Triangular::find(&*self.problem.matrix()?, &self.problem.profile.facts)?;
+        if let Some((triangular, matrix)) = found {
+            self.chain.push(triangular, matrix.nrows());
+            self.problem = self.problem.with_matrix(matrix)?;
+            self.take_out_fixed()?;
+        }
+        Ok(())
+    }
+
+    /// Plans an iteration for a matrix with a few dense lines, in the units that suit the rest. Says whether it has.
+    fn set_border_aside(&mut self) -> Result<bool> {
+        let profile = &self.problem.profile;
+        // The methods for a definite matrix bear its hubs, and keep its symmetry.
+        if profile.place != Place::Cpu || profile.looks_definite() {
+            return Ok(false);
+        }
+        let a = self.problem.matrix()?;
+        let Some(border) = Border::find(&a, &profile.facts)? else { return Ok(false) };
+        let mut rest = self.problem.with_matrix(border.rest_of(&a)?)?;
+        let found = Scale::find(&*rest.matrix()?, &rest.profile.facts)?;
+        let mut scaled = None;
+        if let Some((scale, matrix)) = found {
+            rest = rest.with_matrix(matrix)?;
+            scaled = Some(border.extend(scale, &a)?);
+        }
+        let Some(plan) = Plan::new(&mut rest, border.width())? else { return Ok(false) };
+        if let Some((scale, matrix)) = scaled {
+            if kernels::first_not_finite(matrix.values()).is_some() {
+                return Ok(false);
+            }
+            self.chain.push(scale, matrix.nrows());
+            self.problem = self.problem.with_matrix(matrix)?;
+        }
+        self.problem.profile.border = Some(plan);
+        Ok(true)
     }
 
     /// The sparse stage for an operator that has been tried as it was given, if its entries can be had and would help.
@@ -219,7 +271,7 @@ impl<'a, T: Scalar> Stage<'a, T> {
         for ((d, &r), &weight) in easiest.d.iter_mut().zip(&easiest.r).zip(weights) {
             *d = super::simplify::times(r, weight);
         }
-        linop_core::internal::kernels::norm(&easiest.d)
+        kernels::norm(&easiest.d)
     }
 }
 

@@ -4,7 +4,9 @@ mod answers;
 mod assembled;
 mod auto;
 mod contracts;
+mod fixed_effects;
 mod settings;
+mod structure;
 
 #[test]
 #[ignore = "the wording around the advice is that of Rust 1.95; .ci/run runs it"]

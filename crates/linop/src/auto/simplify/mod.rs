@@ -3,6 +3,7 @@
 //! None needs to be exact: x is judged on the caller's system, and corrected until it passes.
 
 pub(super) mod balance;
+pub(super) mod border;
 mod fields;
 pub(super) mod fixed;
 pub(super) mod ground;
@@ -11,6 +12,7 @@ mod pressure;
 pub(super) mod renumber;
 pub(super) mod scale;
 mod symmetrise;
+pub(super) mod triangular;
 
 use linop_core::internal::memory;
 use linop_core::{Result, Scalar};

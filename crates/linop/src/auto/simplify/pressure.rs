@@ -44,6 +44,9 @@ pub(super) fn ground<T: Scalar>(a: &CsrMatrix<T>, facts: &Facts) -> Result<Optio
 /// Whether each row sums to zero over the pressures. Where those entries have themselves cancelled in assembly, they
 /// are judged beside the entries that their pressures have with other rows.
 fn rows_cancel<T: Scalar>(a: &CsrMatrix<T>, is_pressure: &[bool]) -> bool {
+    /// A longer row is a constraint on a mean, of which this many entries tell the size.
+    const LONGEST: usize = 1024;
+
     let entries = |i: usize| {
         let (columns, values) = csr::row(a, i);
         columns.iter().copied().zip(values.iter().copied())
@@ -54,7 +57,7 @@ fn rows_cancel<T: Scalar>(a: &CsrMatrix<T>, is_pressure: &[bool]) -> bool {
             own().fold((T::zero(), 0.0), |(sum, size), (_, value)| (sum + value, size + value.magnitude()));
         cancels(sum, size)
             || own().next().is_some_and(|(j, _)| {
-                let others = entries(j).filter(|&(k, _)| is_pressure[k] == is_pressure[i]);
+                let others = entries(j).take(LONGEST).filter(|&(k, _)| is_pressure[k] == is_pressure[i]);
                 cancels(sum, others.map(|(k, _)| csr::entry(a, k, j).magnitude()).fold(0.0, f64::max))
             })
     };

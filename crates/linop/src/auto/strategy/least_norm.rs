@@ -1,12 +1,24 @@
 //! From the least-squares solution that is least on scaled columns to the one that is least in the caller's units.
 
 use super::scaled_lsmr::ScaledLsmr;
+use crate::auto::simplify::times;
 use linop_core::internal::floating::DisjointSets;
-use linop_core::internal::{csr, kernels, memory};
+use linop_core::internal::{csr, kernels, memory, uniform};
 use linop_core::{CsrMatrix, Result, Scalar, Space};
 
 /// The most directions in the null space of one component. Each costs two solves.
 const MOST_DIRECTIONS: usize = 24;
+/// The same with a factored network, whose solves are short.
+const MOST_NETWORK_DIRECTIONS: usize = 100;
+
+/// Why a descent has ended.
+#[derive(PartialEq)]
+enum End {
+    NoDirection,
+    /// x has stopped moving.
+    Settled,
+    Limit,
+}
 
 /// Minimises ‖x‖ over the null space by conjugate directions. A solve with the scaled columns projects the gradient
 /// onto that space. Columns that share no row have null spaces of their own, which are searched side by side.
@@ -19,6 +31,10 @@ pub(super) struct LeastNorm<T> {
     directions: Vec<Vec<T>>,
 }
 
+fn divided<T: Scalar>(x: T, unit: f64) -> T {
+    T::from_parts(x.re() / unit, x.im() / unit)
+}
+
 impl<T: Scalar> LeastNorm<T> {
     pub(super) fn new(a: &CsrMatrix<T>, units: Vec<f64>) -> Result<Self> {
         let mut components = DisjointSets::new(a.ncols())?;
@@ -28,24 +44,75 @@ impl<T: Scalar> LeastNorm<T> {
         Ok(Self { units, roots: components.into_roots(), directions: Vec::new() })
     }
 
-    /// Takes the part along the null space out of x. Each solve may take so many steps.
-    pub(super) fn project(&mut self, solver: &mut ScaledLsmr<'_, T>, x: &mut [T], steps: usize) -> Result<()> {
-        self.remove_directions(x)?;
-        while self.directions.len() < MOST_DIRECTIONS {
-            let Some(direction) = self.next_direction(solver, x, steps)? else { break };
-            self.directions.push(direction);
-            self.remove_directions(x)?;
+    /// Takes the part along the null space out of x, and says whether that is all of it. Each solve may take so many
+    /// steps.
+    pub(super) fn project(&mut self, solver: &mut ScaledLsmr<'_, T>, x: &mut [T], steps: usize) -> Result<bool> {
+        self.remove_directions(solver, x)?;
+        let Some(others) = solver.network().map(|network| network.columns.others()) else {
+            return Ok(self.descend(solver, x, steps, MOST_DIRECTIONS)? != End::Limit);
+        };
+        // A network's own null vectors are known. Any other has a part in the other columns.
+        if others > MOST_DIRECTIONS {
+            match self.descend(solver, x, steps, MOST_NETWORK_DIRECTIONS)? {
+                End::Settled => return Ok(true),
+                End::Limit => return Ok(false),
+                // Weak edges can make the gradient so long that its null part is lost in rounding.
+                End::NoDirection => {}
+            }
         }
-        Ok(())
+        while self.directions.len() < others.min(MOST_NETWORK_DIRECTIONS) {
+            let sample = self.sample(solver)?;
+            let Some(direction) = self.null_part(solver, sample, steps)? else { return Ok(true) };
+            self.directions.push(direction);
+            self.remove_directions(solver, x)?;
+        }
+        Ok(self.directions.len() >= others)
     }
 
-    /// The projected gradient of ‖x‖², unless nothing is left of it on any component.
-    fn next_direction(&self, solver: &mut ScaledLsmr<'_, T>, x: &[T], steps: usize) -> Result<Option<Vec<T>>> {
-        let divided = |x: T, unit: f64| T::from_parts(x.re() / unit, x.im() / unit);
+    /// Follows the gradient until there are `most` directions.
+    fn descend(&mut self, solver: &mut ScaledLsmr<'_, T>, x: &mut [T], steps: usize, most: usize) -> Result<End> {
+        while self.directions.len() < most {
+            let gradient = self.gradient(solver, x)?;
+            let Some(direction) = self.null_part(solver, gradient, steps)? else { return Ok(End::NoDirection) };
+            self.directions.push(direction);
+            let mut change = memory::copy_of(x)?;
+            self.remove_directions(solver, x)?;
+            kernels::combine([-T::one()], [&*x], T::one(), &mut change);
+            if solver.network().is_some() && kernels::norm(&change) <= T::EPS.sqrt() * kernels::norm(x) {
+                return Ok(End::Settled);
+            }
+        }
+        Ok(End::Limit)
+    }
+
+    /// The gradient of ‖x‖² in the norm of the preconditioner, with the length 1 on each component.
+    fn gradient(&self, solver: &ScaledLsmr<'_, T>, x: &[T]) -> Result<Vec<T>> {
         let mut v = memory::collect(x.iter().zip(&self.units).map(|(&x, &unit)| divided(x, unit)))?;
         self.normalise(&mut v, |_| 1.0, 0.0)?;
-        v.iter_mut().zip(&self.units).for_each(|(v, &unit)| *v = divided(*v, unit));
+        match solver.network() {
+            Some(network) => {
+                let mut scaled_x = memory::collect(v.iter().zip(&self.units).map(|(&v, &unit)| times(v, unit)))?;
+                network.solve(&mut scaled_x, &mut v)?;
+                self.normalise(&mut v, |j| self.units[j], 0.0)?;
+            }
+            None => v.iter_mut().zip(&self.units).for_each(|(v, &unit)| *v = divided(*v, unit)),
+        }
+        Ok(v)
+    }
 
+    /// A random vector on the columns outside the network, with the length 1 on each component.
+    fn sample(&self, solver: &ScaledLsmr<'_, T>) -> Result<Vec<T>> {
+        let element = |(j, &unit): (usize, &f64)| match solver.network() {
+            Some(network) if network.columns.holds(j) => T::zero(),
+            _ => divided(uniform(self.directions.len() as u64, j as u64), unit),
+        };
+        let mut v = memory::collect(self.units.iter().enumerate().map(element))?;
+        self.normalise(&mut v, |j| self.units[j], 0.0)?;
+        Ok(v)
+    }
+
+    /// The new direction that projecting v on the null space gives, unless nothing is left of it on any component.
+    fn null_part(&self, solver: &mut ScaledLsmr<'_, T>, mut v: Vec<T>, steps: usize) -> Result<Option<Vec<T>>> {
         // What survives one projection may be the error of its solve. A null vector survives a second one whole.
         let mut image = solver.operator().range().zeros()?;
         let mut visible = memory::zeros(v.len())?;
@@ -69,8 +136,8 @@ impl<T: Scalar> LeastNorm<T> {
             }
         }
         self.normalise(&mut v, |_| 1.0, 0.0)?;
-        self.remove_directions(&mut v)?;
-        self.remove_directions(&mut v)?;
+        self.remove_directions(solver, &mut v)?;
+        self.remove_directions(solver, &mut v)?;
         Ok(self.normalise(&mut v, |_| 1.0, T::EPS.powf(0.25))?.then_some(v))
     }
 
@@ -89,7 +156,10 @@ impl<T: Scalar> LeastNorm<T> {
         Ok(norms.into_iter().any(is_kept))
     }
 
-    fn remove_directions(&self, x: &mut [T]) -> Result<()> {
+    fn remove_directions(&self, solver: &ScaledLsmr<'_, T>, x: &mut [T]) -> Result<()> {
+        if let Some(network) = solver.network() {
+            network.floating.remove(x);
+        }
         for direction in &self.directions {
             let mut overlaps = memory::zeros::<T>(x.len())?;
             for (j, &root) in self.roots.iter().enumerate() {

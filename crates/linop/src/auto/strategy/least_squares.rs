@@ -144,12 +144,16 @@ impl<T: Scalar> Solver<Host<T>> for LeastSquares<'_, T> {
         let steps = accuracy::steps_for_a_check(first.iterations());
         let has_tolerance = self.stop.rtol.or(self.stop.atol).is_some();
         let estimate = if has_tolerance { None } else { Some(solver.settle(rhs, x, steps)?) };
+        let mut is_least = true;
         if let Some(least_norm) = &mut self.least_norm {
             let solver = self.even.as_mut().map_or(&mut self.solver, |even| &mut even.solver);
-            least_norm.project(solver, x, steps)?;
+            is_least = least_norm.project(solver, x, steps)?;
         }
         // x may have moved since it was judged, or have been judged on other rows.
-        let report = self.solver.run(b, x, self.stop, monitor)?;
+        let mut report = self.solver.run(b, x, self.stop, monitor)?;
+        if !is_least {
+            report = report.with_note("the null space is large, and x may not be the solution of least norm");
+        }
         Ok(match estimate {
             Some(estimate) => report.with_error_estimate(estimate),
             None => report,

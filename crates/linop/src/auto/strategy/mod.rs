@@ -2,6 +2,7 @@
 
 mod approximate_cholesky;
 mod banded;
+pub(super) mod bordered;
 mod dense;
 mod incomplete_cholesky;
 mod incomplete_lu;
@@ -11,6 +12,7 @@ mod least_squares;
 mod long_gmres;
 mod matrix_free;
 mod multigrid;
+pub(super) mod network;
 mod regularised;
 mod saddle_point;
 mod scaled_lsmr;
@@ -59,7 +61,7 @@ const PATIENT_STEPS: f64 = 4000.0;
 const DOUBT: f64 = 15.0;
 
 /// Every strategy.
-pub(super) fn table<T: Scalar>() -> [&'static dyn Strategy<T>; 25] {
+pub(super) fn table<T: Scalar>() -> [&'static dyn Strategy<T>; 26] {
     [
         &banded::Tridiagonal,
         &banded::Banded,
@@ -71,6 +73,7 @@ pub(super) fn table<T: Scalar>() -> [&'static dyn Strategy<T>; 25] {
         &multigrid::Multigrid,
         &approximate_cholesky::ApproximateCholesky,
         &saddle_point::SaddlePoint,
+        &bordered::Bordered,
         &incomplete_lu::IncompleteLu,
         &incomplete_cholesky::IncompleteCholesky,
         &long_gmres::LongGmres,

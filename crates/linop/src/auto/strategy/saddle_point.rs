@@ -20,6 +20,9 @@ impl<T: Scalar> Strategy<T> for SaddlePoint {
         if !profile.is_regular_sparse_on_cpu() || !profile.facts.looks_like_saddle_point(profile.rows) {
             return None;
         }
+        if profile.border.is_some() {
+            return None;
+        }
         let (application, steps) = if profile.facts.is_hermitian { HERMITIAN } else { GENERAL };
         let step = profile.step(Method::Bicgstab, application);
         let prediction = Prediction::iteration(profile.products(SETUP), steps, step).with_copies(5.0, profile);

@@ -1,14 +1,17 @@
-//! LSMR on scaled columns. It finds the least-squares solution that is least in the units of those.
+//! LSMR on scaled columns, or on a factored network of them. It finds the least-squares solution that is least in the
+//! norm of that preconditioner.
 
+use super::network::{Floating, Network, Root};
 use super::tikhonov::Tikhonov;
 use crate::auto::accuracy::{self, ratio};
 use crate::auto::problem::{BoxedSolver, Operator};
-use crate::{Method, Settings};
+use crate::{Method, Precond, Settings};
 use linop_core::internal::sizes::{self, Extent, Lines};
 use linop_core::internal::{Scrutiny, StopRule, kernels, memory};
 use linop_core::{CsrMatrix, Host, Identity, Monitor, Preconditioner, Reason, Report, Result, Scalar, Space, operator};
 use linop_sparse::Packed;
 use linop_stationary::Jacobi;
+use std::cell::RefCell;
 use std::rc::Rc;
 
 /// Each of these steps takes four digits off the error in the singular values that are well above the regularisation.
@@ -23,8 +26,44 @@ pub(super) struct ScaledLsmr<'a, T: Scalar> {
     /// The norm of each column if they are scaled, and otherwise the greatest for all.
     units: Vec<f64>,
     is_scaled: bool,
+    network: Option<Factored<T>>,
     r: Vec<T>,
     z: Vec<T>,
+}
+
+/// A network, with what has been computed from it.
+pub(super) struct Factored<T: Scalar> {
+    pub(super) columns: Network,
+    pub(super) floating: Floating<T>,
+    root: SharedRoot<T>,
+}
+
+impl<T: Scalar> Factored<T> {
+    /// z = (RᴴR)⁻¹r. It overwrites r.
+    pub(super) fn solve(&self, r: &mut [T], z: &mut [T]) -> Result<()> {
+        let mut root = self.root.0.borrow_mut();
+        root.solve_adjoint(r, z)?;
+        r.copy_from_slice(z);
+        root.solve(r, z)
+    }
+}
+
+/// One factor for the iteration and for the search of the null space.
+#[derive(Clone)]
+struct SharedRoot<T: Scalar>(Rc<RefCell<Root<T>>>);
+
+impl<T: Scalar> Preconditioner<Host<T>> for SharedRoot<T> {
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        self.0.borrow_mut().solve(r, z)
+    }
+
+    fn try_adjoint(&mut self, r: &[T], z: &mut [T]) -> Option<Result<()>> {
+        Some(self.0.borrow_mut().solve_adjoint(r, z))
+    }
+
+    fn name(&self) -> &'static str {
+        Precond::ApproximateCholesky.name()
+    }
 }
 
 impl<'a, T: Scalar> ScaledLsmr<'a, T> {
@@ -39,6 +78,14 @@ impl<'a, T: Scalar> ScaledLsmr<'a, T> {
         let extent = Extent::of(&units);
         let is_in_range = extent.least >= T::TINY && extent.greatest <= 1.0 / T::TINY;
         let is_scaled = a.nrows() >= a.ncols() && extent.spread() > Scrutiny::Strict.even() && is_in_range;
+        let has_normal_equations = is_in_range && extent.spread() <= 1.0 / T::EPS;
+        if !is_regularised
+            && has_normal_equations
+            && let Some(network) = Network::find(a)?
+        {
+            units.iter_mut().filter(|unit| **unit == 0.0).for_each(|unit| *unit = extent.greatest);
+            return Self::of_network(a, network, units);
+        }
         units.iter_mut().filter(|unit| !is_scaled || **unit == 0.0).for_each(|unit| *unit = extent.greatest);
         let m: Box<dyn Preconditioner<Host<T>>> = if is_scaled {
             Box::new(Jacobi::new(&operator::diagonal(memory::collect(units.iter().map(|&unit| T::lift(unit)))?))?)
@@ -52,9 +99,17 @@ impl<'a, T: Scalar> ScaledLsmr<'a, T> {
         Ok(Self { start, is_scaled, ..Self::new(Rc::new(Packed::new(a)?), m, units)? })
     }
 
+    fn of_network(a: &CsrMatrix<T>, columns: Network, units: Vec<f64>) -> Result<Self> {
+        let (root, floating) = columns.factor(a, &units)?;
+        let root = SharedRoot(Rc::new(RefCell::new(root)));
+        let solver = Self::new(Rc::new(Packed::new(a)?), Box::new(root.clone()), units)?;
+        Ok(Self { is_scaled: true, network: Some(Factored { columns, floating, root }), ..solver })
+    }
+
     fn new(a: Operator<'a, T>, m: Box<dyn Preconditioner<Host<T>>>, units: Vec<f64>) -> Result<Self> {
         let lsmr = Settings::new(Method::Lsmr).iteration(Box::new(a.clone()), m, Vec::new())?;
-        Ok(Self { r: a.range().zeros()?, z: a.domain().zeros()?, a, lsmr, start: None, units, is_scaled: false })
+        let (r, z) = (a.range().zeros()?, a.domain().zeros()?);
+        Ok(Self { a, lsmr, start: None, units, is_scaled: false, network: None, r, z })
     }
 
     pub(super) fn operator(&self) -> &Operator<'a, T> {
@@ -63,6 +118,10 @@ impl<'a, T: Scalar> ScaledLsmr<'a, T> {
 
     pub(super) fn units(&self) -> &[f64] {
         &self.units
+    }
+
+    pub(super) fn network(&self) -> Option<&Factored<T>> {
+        self.network.as_ref()
     }
 
     pub(super) fn is_scaled(&self) -> bool {

@@ -47,6 +47,6 @@ impl<T: Scalar> Strategy<T> for Qr {
     fn offer(&self, profile: &Profile) -> Option<Offer> {
         let is_rectangular = profile.kind == Kind::LeastSquares && profile.rows != profile.cols;
         let fits = profile.form == Form::Sparse && profile.place == Place::Cpu && is_rectangular;
-        fits.then(|| offer(profile, Method::Qr, 2.0))
+        (fits && !profile.is_rank_deficient).then(|| offer(profile, Method::Qr, 2.0))
     }
 }
