@@ -4,8 +4,10 @@ mod answers;
 mod assembled;
 mod auto;
 mod contracts;
+mod fixed_effects;
 mod many;
 mod settings;
+mod structure;
 mod threads;
 
 #[test]
