@@ -188,7 +188,7 @@ pub trait Solve<S: Space>: Solver<S> {
         B: AsVector<S::Vector> + ?Sized,
         X: AsVectorMut<S::Vector> + ?Sized,
     {
-        self.run_adjoint(b.as_vector(), x.as_vector_mut(), &mut ())
+        crate::internal::with_vectors(b, x, |b, x| self.run_adjoint(b, x, &mut ()))
     }
 
     /// Solves Aᵀx = b in the same way. For real numbers that is [`solve_adjoint`](Self::solve_adjoint).
@@ -197,17 +197,18 @@ pub trait Solve<S: Space>: Solver<S> {
         B: AsVector<S::Vector> + ?Sized,
         X: AsVectorMut<S::Vector> + ?Sized,
     {
-        let (b, x) = (b.as_vector(), x.as_vector_mut());
         if !S::Scalar::IS_COMPLEX {
-            return self.run_adjoint(b, x, &mut ());
+            return self.solve_adjoint(b, x);
         }
         let (domain, range) = (self.domain(), self.range());
-        let mut conjugated = domain.agree(domain.check(b).and(range.check(x)).and_then(|()| domain.zeros()))?;
-        S::copy(b, conjugated.borrow_mut());
-        conjugate(&domain, conjugated.borrow_mut())?;
-        conjugate(&range, x)?;
-        let result = self.run_adjoint(conjugated.borrow(), x, &mut ());
-        conjugate(&range, x).and(result)
+        crate::internal::with_vectors(b, x, |b, x| {
+            let mut conjugated = domain.agree(domain.check(b).and(range.check(x)).and_then(|()| domain.zeros()))?;
+            S::copy(b, conjugated.borrow_mut());
+            conjugate(&domain, conjugated.borrow_mut())?;
+            conjugate(&range, x)?;
+            let result = self.run_adjoint(conjugated.borrow(), x, &mut ());
+            conjugate(&range, x).and(result)
+        })
     }
 
     /// Solves A X = B, and returns the outcome of each column: one that fails does not spoil the others. On entry X

@@ -3,20 +3,17 @@
 //! Generic code is compiled in the crate that calls it. Without this, a program that calls `solve` would compile
 //! nearly all of linop again after each edit.
 
-use crate::settings::{SendOperator, SendSolver};
 use crate::{Auto, Settings};
 use linop_core::{Column, Complex, Host, LinearOperator, Monitor, Refresh, Report, Result, Scalar, Solver};
 use std::any::Any;
 
 type Build<T> = for<'a> fn(&Settings, Box<dyn LinearOperator<Host<T>> + 'a>) -> Result<Box<dyn Solver<Host<T>> + 'a>>;
-type BuildSend<T> = for<'a> fn(&Settings, SendOperator<'a, T>) -> Result<SendSolver<'a, T>>;
 type Update<T> = fn(&mut Auto<'_, T>, &dyn LinearOperator<Host<T>>, Refresh) -> Result<()>;
 type Run<T> = fn(&mut Auto<'_, T>, &[T], &mut [T], &mut dyn Monitor) -> Result<Report>;
 type RunColumns<T> = fn(&mut Auto<'_, T>, &mut [Column<'_, Host<T>>]) -> Vec<Result<Report>>;
 
 pub(crate) struct Compiled<T: Scalar> {
     pub(crate) build: Build<T>,
-    pub(crate) build_send: BuildSend<T>,
     pub(crate) search: Run<T>,
     pub(crate) update: Update<T>,
     pub(crate) adjoint: Run<T>,
@@ -26,7 +23,6 @@ pub(crate) struct Compiled<T: Scalar> {
 impl<T: Scalar> Compiled<T> {
     const NEW: Self = Self {
         build: Settings::build_boxed,
-        build_send: Settings::build_send_boxed,
         search: |auto, b, x, monitor| auto.solve_next(b, x, monitor),
         update: |auto, a, refresh| auto.take_values(a, refresh),
         adjoint: |auto, b, x, monitor| auto.solve_with_adjoint(b, x, monitor),

@@ -15,8 +15,7 @@ use linop_sparse::Packed;
 use linop_stationary::{BlockJacobi, Chebyshev, GaussSeidel, Jacobi, Omega, Relaxation, Richardson, Smoother, Sweep};
 
 type Operator<'a, S> = Box<dyn LinearOperator<S> + 'a>;
-pub(crate) type SendOperator<'a, T> = Box<dyn LinearOperator<Host<T>> + Send + 'a>;
-pub(crate) type SendSolver<'a, T> = Box<dyn Solver<Host<T>> + Send + 'a>;
+type SendSolver<'a, T> = Box<dyn Solver<Host<T>> + Send + 'a>;
 
 /// Gives a solver the settings' tolerances, its limit if it has one, and its test if it is an iteration.
 macro_rules! stopped {
@@ -32,55 +31,8 @@ macro_rules! stopped {
 #[cfg(feature = "gpu")]
 pub(super) use stopped;
 
-/// Boxes the method that takes a preconditioner. It is a macro so that the box is `Send` where its parts are.
-macro_rules! iteration {
-    ($settings:expr, $a:expr, $m:expr, $null_space:expr) => {{
-        let settings = $settings;
-        let a = $a;
-        macro_rules! solver {
-            ($solver:expr) => {
-                stopped!(settings, $solver.preconditioner($m).null_space($null_space), iteration)
-            };
-        }
-        Ok(match settings.method {
-            Method::Cg => solver!(configured!(krylov::Cg::new(a), settings, estimate_spectrum)),
-            Method::SingleReductionCg => solver!(krylov::SingleReductionCg::new(a)),
-            Method::Cr => solver!(krylov::Cr::new(a)),
-            Method::Minres => solver!(krylov::Minres::new(a)),
-            Method::Symmlq => solver!(krylov::Symmlq::new(a)),
-            Method::Gmres => {
-                solver!(configured!(krylov::Gmres::new(a), settings, restart, estimate_spectrum; side, orthogonalization))
-            }
-            Method::Fgmres => solver!(configured!(krylov::Fgmres::new(a), settings, restart; orthogonalization)),
-            Method::Bicg => solver!(krylov::Bicg::new(a)),
-            Method::Bicgstab => solver!(krylov::Bicgstab::new(a)),
-            Method::BicgstabL => solver!(configured!(krylov::BicgstabL::new(a), settings, degree)),
-            Method::Cgs => solver!(krylov::Cgs::new(a)),
-            Method::Qmr => solver!(krylov::Qmr::new(a)),
-            Method::Tfqmr => solver!(krylov::Tfqmr::new(a)),
-            Method::Cgnr => solver!(krylov::Cgnr::new(a)),
-            Method::Lsqr => solver!(configured!(krylov::Lsqr::new(a), settings, damping)),
-            Method::Lsmr => solver!(configured!(krylov::Lsmr::new(a), settings, damping)),
-            Method::SteepestDescent => solver!(krylov::SteepestDescent::new(a)),
-            Method::MinimalResidual => solver!(krylov::MinimalResidual::new(a)),
-            Method::Richardson => match settings.omega {
-                Some(step) => solver!(Richardson::new(a).alpha(step)),
-                None => solver!(Richardson::new(a)),
-            },
-            Method::Chebyshev => match settings.bounds {
-                Some(Word(Bounds { min, max })) => solver!(Chebyshev::new(a).bounds(min, max)),
-                None => solver!(Chebyshev::new(a)),
-            },
-            other => {
-                let error = Error::new(Reason::Unsupported, format!("the method {other} does not run on this device"));
-                return Err(error.with_advice("use a Krylov method"));
-            }
-        })
-    }};
-}
-
 /// The packed form of a sparse matrix.
-fn pack<T: Scalar>(a: &dyn LinearOperator<Host<T>>) -> Result<Option<SendOperator<'static, T>>> {
+fn pack<T: Scalar>(a: &dyn LinearOperator<Host<T>>) -> Result<Option<Operator<'static, Host<T>>>> {
     match try_entries(a)? {
         Some(Entries::Sparse(sparse)) => Ok(Some(Box::new(Packed::new(&*sparse)?))),
         _ => Ok(None),
@@ -112,7 +64,15 @@ impl Settings {
         &self,
         a: impl LinearOperator<Host<T>> + Send + 'a,
     ) -> Result<Box<dyn Solver<Host<T>> + Send + 'a>> {
-        (Compiled::get().build_send)(self, Box::new(a))
+        let solver = Box::into_raw(self.build(a)?);
+        // SAFETY: the solver holds `a`, which is `Send`, and parts of linop's own, none of which is bound to a thread
+        // or shared with anything outside it; `SendAuto` says why that holds for the method auto. The two types differ
+        // only in the marker. Building with the bound instead would compile every method a second time.
+        Ok(unsafe {
+            Box::from_raw(
+                std::mem::transmute::<*mut (dyn Solver<Host<T>> + 'a), *mut (dyn Solver<Host<T>> + Send + 'a)>(solver),
+            )
+        })
     }
 
     pub(crate) fn build_boxed<'a, T: Scalar>(&self, a: Operator<'a, Host<T>>) -> Result<Box<dyn Solver<Host<T>> + 'a>> {
@@ -125,27 +85,10 @@ impl Settings {
         }
         if self.method.is_splitting() {
             let splitting = self.splitting(&*a)?;
-            return Ok(self.relaxation(pack(&*a)?.map_or(a, |packed| packed), splitting));
+            return Ok(self.relaxation(pack(&*a)?.unwrap_or(a), splitting));
         }
         let m = self.host_preconditioner(&*a)?;
-        self.iteration(pack(&*a)?.map_or(a, |packed| packed), m, Vec::new())
-    }
-
-    pub(crate) fn build_send_boxed<'a, T: Scalar>(&self, a: SendOperator<'a, T>) -> Result<SendSolver<'a, T>> {
-        self.check()?;
-        if self.method == Method::Auto {
-            let error = Error::new(Reason::Unsupported, "the method auto cannot move to another thread");
-            return Err(error.with_advice("name a method, or use `build` on the thread that solves"));
-        }
-        if self.method.is_direct() {
-            return self.factor(&*a);
-        }
-        if self.method.is_splitting() {
-            let splitting = self.splitting(&*a)?;
-            return Ok(stopped!(self, Relaxation::new(pack(&*a)?.unwrap_or(a), splitting), iteration));
-        }
-        let m = self.host_preconditioner(&*a)?;
-        iteration!(self, pack(&*a)?.unwrap_or(a), m, Vec::new())
+        self.iteration(pack(&*a)?.unwrap_or(a), m, Vec::new())
     }
 
     /// A key that is set, and that only a dense factorisation has.
@@ -260,6 +203,44 @@ impl Settings {
         m: Box<dyn Preconditioner<S> + 'a>,
         null_space: Vec<S::Owned>,
     ) -> Result<Box<dyn Solver<S> + 'a>> {
-        iteration!(self, a, m, null_space)
+        macro_rules! solver {
+            ($solver:expr) => {
+                stopped!(self, $solver.preconditioner(m).null_space(null_space), iteration)
+            };
+        }
+        Ok(match self.method {
+            Method::Cg => solver!(configured!(krylov::Cg::new(a), self, estimate_spectrum)),
+            Method::SingleReductionCg => solver!(krylov::SingleReductionCg::new(a)),
+            Method::Cr => solver!(krylov::Cr::new(a)),
+            Method::Minres => solver!(krylov::Minres::new(a)),
+            Method::Symmlq => solver!(krylov::Symmlq::new(a)),
+            Method::Gmres => {
+                solver!(configured!(krylov::Gmres::new(a), self, restart, estimate_spectrum; side, orthogonalization))
+            }
+            Method::Fgmres => solver!(configured!(krylov::Fgmres::new(a), self, restart; orthogonalization)),
+            Method::Bicg => solver!(krylov::Bicg::new(a)),
+            Method::Bicgstab => solver!(krylov::Bicgstab::new(a)),
+            Method::BicgstabL => solver!(configured!(krylov::BicgstabL::new(a), self, degree)),
+            Method::Cgs => solver!(krylov::Cgs::new(a)),
+            Method::Qmr => solver!(krylov::Qmr::new(a)),
+            Method::Tfqmr => solver!(krylov::Tfqmr::new(a)),
+            Method::Cgnr => solver!(krylov::Cgnr::new(a)),
+            Method::Lsqr => solver!(configured!(krylov::Lsqr::new(a), self, damping)),
+            Method::Lsmr => solver!(configured!(krylov::Lsmr::new(a), self, damping)),
+            Method::SteepestDescent => solver!(krylov::SteepestDescent::new(a)),
+            Method::MinimalResidual => solver!(krylov::MinimalResidual::new(a)),
+            Method::Richardson => match self.omega {
+                Some(step) => solver!(Richardson::new(a).alpha(step)),
+                None => solver!(Richardson::new(a)),
+            },
+            Method::Chebyshev => match self.bounds {
+                Some(Word(Bounds { min, max })) => solver!(Chebyshev::new(a).bounds(min, max)),
+                None => solver!(Chebyshev::new(a)),
+            },
+            other => {
+                let error = Error::new(Reason::Unsupported, format!("the method {other} does not run on this device"));
+                return Err(error.with_advice("use a Krylov method"));
+            }
+        })
     }
 }

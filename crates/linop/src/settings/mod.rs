@@ -13,7 +13,6 @@ mod names;
 mod precond;
 mod value;
 
-pub(crate) use build::{SendOperator, SendSolver};
 pub use names::{Method, Precond};
 
 use groups::{AmgKeys, BlockJacobiKeys, BlockKeys, ChebyshevKeys, SchwarzKeys, SsorKeys};
