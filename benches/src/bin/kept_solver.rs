@@ -1,5 +1,6 @@
 //! Times 100 implicit steps of the heat equation in a cube of 67³ cells, by `solve` at each step and by a kept `Auto`.
 //! A wave in the conductivity drifts through the cube, and a source moves across it. Assembly is not timed.
+//! The argument is the time step over the square of a cell's side, which is 30 by default.
 
 use linop::prelude::*;
 use linop::{Result, gallery};
@@ -8,18 +9,16 @@ use std::time::{Duration, Instant};
 
 const SIDE: usize = 67;
 const STEPS: usize = 100;
-/// The time step, over the square of a cell's side.
-const STEP: f64 = 30.0;
 
 fn position(cell: [usize; 3]) -> [f64; 3] {
     cell.map(|i| (i as f64 + 0.5) / SIDE as f64)
 }
 
 /// I + Δt K, at a time from 0 to 1.
-fn matrix(time: f64) -> CsrMatrix<f64> {
+fn matrix(dt: f64, time: f64) -> CsrMatrix<f64> {
     let mut a = gallery::diffusion([SIDE; 3], |cell| {
         let [x, y, z] = position(cell);
-        STEP * (1.0 + 0.5 * (TAU * (x + y * z - 0.5 * time)).sin())
+        dt * (1.0 + 0.5 * (TAU * (x + y * z - 0.5 * time)).sin())
     });
     a.triplet_iter_mut().filter(|(i, j, _)| i == j).for_each(|(_, _, value)| *value += 1.0);
     a
@@ -36,13 +35,14 @@ fn right_hand_side(u: &[f64], time: f64) -> Vec<f64> {
 /// The last temperature, and the seconds in `step`.
 fn march(
     name: &str,
+    dt: f64,
     mut step: impl FnMut(&CsrMatrix<f64>, &[f64], &mut [f64]) -> Result<Report>,
 ) -> Result<(DVector<f64>, f64)> {
     let mut u = DVector::zeros(SIDE.pow(3));
     let mut spent = Duration::ZERO;
     let mut iterations = 0;
     for time in (1..=STEPS).map(|k| k as f64 / STEPS as f64) {
-        let a = matrix(time);
+        let a = matrix(dt, time);
         let b = right_hand_side(u.as_slice(), time);
         let start = Instant::now();
         iterations += step(&a, &b, u.as_mut_slice())?.iterations();
@@ -53,13 +53,14 @@ fn march(
 }
 
 fn main() -> Result<()> {
-    let (expected, anew) = march("solve", |a, b, u| {
+    let dt = std::env::args().nth(1).map_or(Ok(30.0), |word| word.parse()).map_err(linop::Error::external)?;
+    let (expected, anew) = march("solve", dt, |a, b, u| {
         let solution = linop::solve(a, b)?;
         u.copy_from_slice(solution.x.as_slice());
         Ok(solution.report)
     })?;
-    let mut solver = Auto::new(matrix(0.0));
-    let (found, kept) = march("kept Auto", |a, b, u| {
+    let mut solver = Auto::new(matrix(dt, 0.0));
+    let (found, kept) = march("kept Auto", dt, |a, b, u| {
         solver.update(a, Refresh::KeepPreconditioner)?;
         solver.solve(b, u)
     })?;
