@@ -55,6 +55,11 @@ pub(crate) trait Factor<T: Scalar>: Clone + Send + Sync + 'static {
     /// pseudo-inverse or its adjoint. The largest element is near 1. Solving one column again must not allocate.
     fn solve(&self, op: Op, x: &mut [T], work: &mut Work<T>) -> Result<()>;
 
+    /// Makes the scratch for one column of length `len`, so that the first solve need not.
+    fn reserve(&self, len: usize, work: &mut Work<T>) -> Result<()> {
+        room(&mut work.full, len).map(drop)
+    }
+
     /// As [`solve`](Self::solve) with a square A, for right-hand sides that are stored by rows.
     fn solve_panel(&self, x: &mut [[T; PANEL]], work: &mut Work<T>) -> Result<()> {
         let mut transposed = std::mem::take(&mut work.transposed);

@@ -77,7 +77,10 @@ impl<T: Scalar, S> Clone for Checked<T, S> {
 impl<T: Scalar, F: Factor<T>> Checked<T, Factored<T, F>> {
     /// Copies, checks and equilibrates `a`, and has `factor`, which holds only its settings so far, factor it.
     pub fn factor(a: &dyn LinearOperator<Host<T>>, factor: F) -> Result<Self> {
-        Factored::new(a, factor).map(Self::new)
+        let mut checked = Self::new(Factored::new(a, factor)?);
+        checked.prepare()?;
+        checked.system.factor.reserve(checked.vector.len(), &mut checked.work)?;
+        Ok(checked)
     }
 }
 

@@ -198,6 +198,14 @@ impl<T: Scalar> Factor<T> for SparseFactor<T> {
         Ok(())
     }
 
+    fn reserve(&self, len: usize, work: &mut Work<T>) -> Result<()> {
+        match &self.numeric {
+            Numeric::None => Ok(()),
+            Numeric::Full(factors) => room(&mut work.full, factors.scratch_rows()).map(drop),
+            Numeric::Single(factors) => room(&mut work.single, len + factors.scratch_rows()).map(drop),
+        }
+    }
+
     fn solve_panel(&self, x: &mut [[T; PANEL]], work: &mut Work<T>) -> Result<()> {
         self.solve_rows(Op::Plain, x.as_flattened_mut(), PANEL, work)
     }
