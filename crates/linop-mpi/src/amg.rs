@@ -1,11 +1,13 @@
 //! Smoothed-aggregation multigrid over the ranks.
 
-use crate::coarsening::{Coarse, coarsen};
+use crate::coarsening::{Coarse, Fine, coarsen};
+use crate::modes::Modes;
 use crate::{Distributed, DistributedMatrix, slab};
 use linop_analysis::Spectrum;
 use linop_core::internal::{csr, memory};
 use linop_core::{
-    CsrMatrix, Error, HasAdjoint, HasEntries, LinearOperator, Preconditioner, Reason, Result, Scalar, Space, operator,
+    CsrMatrix, DMatrix, Error, HasAdjoint, HasEntries, LinearOperator, Preconditioner, Reason, Result, Scalar, Space,
+    operator,
 };
 use linop_multigrid::internal::{General, Levels};
 use linop_multigrid::{Amg, Cycle};
@@ -22,8 +24,9 @@ const ROUNDINGS: f64 = 8.0;
 
 /// One V cycle of smoothed-aggregation multigrid, whose iteration count hardly grows with the size or the ranks.
 ///
-/// It suits scalar problems of diffusion, mild convection and graphs, and is Hermitian if the matrix is. As the levels
-/// shrink they gather onto fewer ranks, and the first that lies on one rank is left to the host's [`Amg`].
+/// It suits diffusion, elasticity, mild convection and graphs, and is Hermitian if the matrix is. The unknowns of a
+/// node are found, and stay together if they lie on one rank. As the levels shrink they gather onto fewer ranks, and the
+/// first that lies on one rank is left to the host's [`Amg`].
 ///
 /// # Example
 /// ```standalone_crate
@@ -49,6 +52,8 @@ pub struct DistributedAmg<T: Scalar = f64> {
     levels: Levels<Distributed<T>, General<Distributed<T>>, Bottom<T>>,
     sizes: Vec<(usize, usize)>,
     is_hermitian: bool,
+    /// This rank's rows of the near null space, if the caller has given one.
+    vectors: Option<DMatrix<T>>,
 }
 
 /// The host's multigrid on the one rank that has rows.
@@ -68,7 +73,16 @@ impl<T: Scalar> DistributedAmg<T> {
     /// Sets up multigrid for this matrix.
     pub fn new(a: &(impl HasEntries<Distributed<T>> + ?Sized)) -> Result<Self> {
         let (space, rows) = slab::of_square(a)?;
-        Self::build(space, rows)
+        Self::build(space, rows, None)
+    }
+
+    /// The same with vectors, one a column, that the matrix takes to nearly zero. Each rank gives its own rows of them.
+    ///
+    /// For a body they are its rigid motions, about a centre that all ranks share. By default they are a constant in
+    /// each component.
+    pub fn with_near_null_space(a: &(impl HasEntries<Distributed<T>> + ?Sized), vectors: &DMatrix<T>) -> Result<Self> {
+        let (space, rows) = slab::of_square(a)?;
+        Self::build(space, rows, Some(vectors.clone()))
     }
 
     /// For each level down to the first that lies on one rank: its rows, and the ranks that hold any.
@@ -76,9 +90,15 @@ impl<T: Scalar> DistributedAmg<T> {
         &self.sizes
     }
 
-    fn build(finest: Distributed<T>, mut rows: Cow<'_, CsrMatrix<T>>) -> Result<Self> {
+    fn build(finest: Distributed<T>, mut rows: Cow<'_, CsrMatrix<T>>, vectors: Option<DMatrix<T>>) -> Result<Self> {
         let (mut space, mut levels, mut sizes, mut is_hermitian) = (finest.clone(), Vec::new(), Vec::new(), None);
         let mut mass = finest_mass(&space, &rows)?;
+        let mut modes = match &vectors {
+            Some(vectors) => Some(Modes::given(&space, &rows, vectors, &mass)?),
+            // On one rank the host's multigrid finds the nodes.
+            None if holders(&space) <= 1 => None,
+            None => Modes::of_components(&space, &rows, &mass)?,
+        };
         loop {
             sizes.push((space.dim(), holders(&space)));
             let diagonal = space.agree(lift_null_rows(&space, &mut rows, &mass))?;
@@ -91,11 +111,16 @@ impl<T: Scalar> DistributedAmg<T> {
                 None => *is_hermitian.insert(seems_hermitian(&a)?),
             };
             let largest = largest_eigenvalue(&a, &rows, &diagonal, is_hermitian, levels.is_empty())?;
-            let Coarse { space: next, p, a: coarse } = coarsen(&space, &rows, &diagonal)?;
+            let fine = Fine { space: &space, rows: &rows, diagonal: &diagonal, largest, modes: modes.as_ref() };
+            let Coarse { space: next, p, a: coarse, modes: coarse_modes } = coarsen(fine)?;
+            modes = coarse_modes;
             let p = Rc::new(DistributedMatrix::rectangular(&space, &next, &p)?);
             // This also packs the adjoint, so that a cycle has no large allocation to fail in.
             let mut coarse_mass = space.agree(next.zeros())?;
             space.agree(p.apply_adjoint(&mass, &mut coarse_mass))?;
+            if let Some(modes) = &modes {
+                coarse_mass.copy_from_slice(modes.mass());
+            }
             let mut inverse_diagonal = diagonal;
             inverse_diagonal.iter_mut().for_each(|d| *d = T::one().over(*d));
             levels.push(General {
@@ -108,13 +133,14 @@ impl<T: Scalar> DistributedAmg<T> {
             });
             (space, rows) = (next, Cow::Owned(coarse));
         }
-        let bottom = space.agree((rows.nrows() > 0).then(|| Amg::new(&*rows)).transpose())?;
+        let options = modes.map_or_else(Amg::options, |modes| modes.options());
+        let bottom = space.agree((rows.nrows() > 0).then(|| options.build(&*rows)).transpose())?;
         let is_hermitian = match is_hermitian {
             Some(known) => known,
             None => !space.team.any(bottom.is_some() && csr::check_hermitian("multigrid", &rows).is_err()),
         };
         let levels = space.agree(Levels::new(levels, Bottom(bottom), Cycle::V))?;
-        Ok(Self { space: finest, levels, sizes, is_hermitian })
+        Ok(Self { space: finest, levels, sizes, is_hermitian, vectors })
     }
 }
 
@@ -221,7 +247,7 @@ impl<T: Scalar> Preconditioner<Distributed<T>> for DistributedAmg<T> {
     fn update(&mut self, a: &dyn LinearOperator<Distributed<T>>) -> Result<()> {
         let (space, rows) = slab::of_square(a)?;
         self.space.check_same(&space)?;
-        *self = Self::build(self.space.clone(), rows)?;
+        *self = Self::build(self.space.clone(), rows, self.vectors.clone())?;
         Ok(())
     }
 

@@ -11,6 +11,7 @@ mod blocks;
 mod coarsening;
 mod halo;
 mod matrix;
+mod modes;
 mod partition;
 mod schwarz;
 mod slab;

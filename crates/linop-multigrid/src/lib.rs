@@ -20,6 +20,7 @@ pub use summary::Summary;
 /// What the other linop crates share. Not for users: anything here may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::algebraic::NearNullSpace;
     pub use crate::algebraic::is_of_high_order;
     pub use crate::algebraic::{Aggregates, Grid, Hierarchy, NONE, Stage, Strength, galerkin};
     pub use crate::cycle::{Iterate, Level, Levels};

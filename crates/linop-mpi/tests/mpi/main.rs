@@ -1,6 +1,7 @@
 //! Starts itself under `mpirun`, with a time-out, and runs every test on each number of ranks.
 
 mod contracts;
+mod elasticity;
 mod failures;
 mod systems;
 
@@ -30,6 +31,9 @@ const TESTS: &[Test] = &tests![
     systems::multigrid_is_hermitian_and_gathers_its_levels,
     systems::multigrid_solves_hard_problems,
     systems::a_step_sends_what_is_documented,
+    elasticity::rigid_motions_keep_the_steps_level,
+    elasticity::nodes_are_found_though_ranks_cut_them,
+    elasticity::a_faulty_near_null_space_on_one_rank_is_refused_on_all,
     failures::a_fault_in_the_set_up_reaches_every_rank,
     failures::entries_of_another_shape_on_one_rank_are_refused_on_all,
     failures::a_fault_in_a_solve_reaches_every_rank,

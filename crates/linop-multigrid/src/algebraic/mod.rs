@@ -9,6 +9,7 @@ mod recipe;
 mod smoothing;
 mod strength;
 
+pub use coarsening::NearNullSpace;
 pub use coarsening::{Aggregates, NONE, rigid_body_modes};
 pub use hierarchy::{Hierarchy, Stage, galerkin};
 pub use options::{AmgOptions, Coarsening, Smoothing};

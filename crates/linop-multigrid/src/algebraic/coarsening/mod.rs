@@ -10,6 +10,7 @@ mod vertices;
 
 pub use aggregation::{Aggregates, NONE};
 pub(super) use edges::matrix_of_gradients;
+pub use modes::NearNullSpace;
 pub use modes::rigid_body_modes;
 pub(super) use vertices::Basis;
 

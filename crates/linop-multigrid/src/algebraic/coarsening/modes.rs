@@ -178,3 +178,26 @@ fn orthonormalize<T: Scalar>(vectors: DMatrix<T>, r: &mut [T]) -> Vec<Vec<T>> {
     }
     basis
 }
+
+/// A near null space, for a hierarchy that is made outside this crate.
+pub struct NearNullSpace<T: Scalar> {
+    /// One vector a column.
+    pub vectors: DMatrix<T>,
+    /// The node of each unknown.
+    pub node_of: Vec<u32>,
+}
+
+impl<T: Scalar> NearNullSpace<T> {
+    /// Aggregates the nodes. Returns the tentative interpolation, and the near null space of the next level.
+    pub fn coarsen(&self, grid: &Grid<'_, T>, threshold: f64) -> Result<(CsrMatrix<T>, Self)> {
+        let count = self.node_of.iter().max().map_or(0, |&last| last as usize + 1);
+        let modes = Modes::with_nodes(self.vectors.clone(), memory::copy_of(&self.node_of)?, count)?;
+        let (tentative, Modes { vectors, node_of, .. }) = modes.tentative(&modes.aggregate(grid, threshold)?)?;
+        Ok((tentative, Self { vectors, node_of }))
+    }
+
+    /// Smooths a tentative interpolation, given the largest eigenvalue of D⁻¹A.
+    pub fn smooth(grid: &Grid<'_, T>, tentative: &CsrMatrix<T>, largest: f64) -> Result<CsrMatrix<T>> {
+        jacobi_step(grid, tentative, largest)
+    }
+}
