@@ -44,7 +44,8 @@ pub struct Iterate<'v, V: ?Sized> {
 }
 
 impl<'v, V: ?Sized> Iterate<'v, V> {
-    pub(crate) fn new(x: &'v mut V, spare: &'v mut V, is_zero: bool) -> Self {
+    /// An iterate in x.
+    pub fn new(x: &'v mut V, spare: &'v mut V, is_zero: bool) -> Self {
         Self { x, spare, is_zero, is_swapped: false }
     }
 

@@ -99,6 +99,11 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
         Self::descend(finest, nodes, Depth::Open, &mut |level| descent.next(level))
     }
 
+    /// How many cycles on the second level make the correction of the first.
+    pub fn corrections(&self, options: &AmgOptions) -> usize {
+        super::recipe::corrections(self, options)
+    }
+
     /// The levels of new values under the `count` old transfers, which went by these nodes.
     pub(super) fn with_transfers(
         a: Cow<'a, CsrMatrix<T>>,
@@ -187,6 +192,12 @@ impl<'a, T: Scalar> Hierarchy<'a, T> {
 }
 
 impl<T: Scalar> Stage<'_, T> {
+    /// The discrete gradient G and the matrix GᴴAG, if the unknowns are edges.
+    pub fn potentials(&self) -> Result<Option<(&CsrMatrix<T>, CsrMatrix<T>)>> {
+        let Some(gradient) = &self.gradient else { return Ok(None) };
+        Ok(Some((gradient, super::coarsening::matrix_of_gradients(&self.a, &self.diagonal, gradient)?)))
+    }
+
     /// The way to the next level, in words.
     pub(super) fn coarsening(&self) -> String {
         match &self.blocks {

@@ -173,10 +173,6 @@ impl AmgOptions {
     /// The cycle, and the weights of the Jacobi steps of a smoother that needs only products.
     #[doc(hidden)]
     pub fn polynomial(&self, largest: f64) -> Result<(Cycle, Vec<f64>)> {
-        if self.gradient.is_some() {
-            let error = Error::new(Reason::Unsupported, "the smoother for edge elements runs only on the host");
-            return Err(error.with_advice("use the host's multigrid"));
-        }
         let weights = match self.smoother {
             Smoothing::Automatic => crate::polynomial::chebyshev(DEGREE, largest),
             Smoothing::Chebyshev(degree) => crate::polynomial::chebyshev(degree, largest),

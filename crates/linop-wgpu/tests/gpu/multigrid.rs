@@ -7,12 +7,15 @@ use linop_core::{CsrMatrix, Host, LinearOperator, Preconditioner, Reason, Result
 use linop_gallery::poisson2d;
 use linop_krylov::Cg;
 use linop_multigrid::{AmgOptions, Cycle, GmgOptions, Smoothing};
+use linop_sparse::from_triplets;
 use linop_stationary::Stencil as HostStencil;
 use linop_wgpu::{Amg, Context, DeviceSolver, Gmg, Gpu, Offload, Precision, Real, Sparse, Stencil, Vector};
 
 tests! {
     the_algebraic_cycle_is_the_hosts<>,
     the_geometric_cycle_is_the_hosts<>,
+    the_cycle_for_edges_is_symmetric_and_keeps_the_steps_level,
+    elasticity_of_high_order_gets_more_coarse_cycles,
     a_level_takes_seven_dispatches,
     the_finest_matrix_is_uploaded_once,
     cg_with_amg_reaches_ten_digits_in_few_steps,
@@ -60,6 +63,86 @@ fn the_geometric_cycle_is_the_hosts<T: Real>(device: &Device) {
             }
         }
     }
+}
+
+/// The steps of CG in single precision. It also checks that the cycle is symmetric, and stays on the device.
+fn cg_steps(context: &Context, host: &CsrMatrix<f64>, options: &AmgOptions) -> usize {
+    let host = csr::map(host, |value| value as f32).unwrap();
+    let (a, mut m) = (Sparse::new(context, &host).unwrap(), Amg::with_options(context, &host, options).unwrap());
+    let space = a.domain();
+    let [mut u, mut v, mut mu, mut mv] = [(); 4].map(|()| space.zeros().unwrap());
+    space.randomize(5, &mut u);
+    space.randomize(6, &mut v);
+    m.apply(&u, &mut mu).and(m.apply(&v, &mut mv)).unwrap();
+    dispatches(context, || m.apply(&v, &mut mv).unwrap());
+    let [left, right, size] = space.reduce([space.dot(&u, &mv), space.dot(&mu, &v), space.dot(&u, &mu)]).unwrap();
+    assert!((left - right).abs() <= 1e-4 * size, "{left} and {right}");
+
+    let b = product(&host, &known_solution(host.nrows()));
+    let mut x = space.zeros().unwrap();
+    let mut solver = Cg::new(&a).preconditioner(m).rtol(1e-5);
+    let report = solver.solve(&Vector::new(context, &b).unwrap(), &mut x).unwrap();
+    assert!(relative_residual(&host, &x.to_vec().unwrap(), &b) <= 2e-5, "{report}");
+    report.iterations()
+}
+
+/// Curl curl plus a mass on a periodic square, and its discrete gradient, which has a vertex that no edge meets.
+fn edges(side: usize) -> (CsrMatrix<f64>, CsrMatrix<f64>) {
+    let n = side * side;
+    let after = |v: usize| [v / side * side + (v + 1) % side, (v + side) % n];
+    let ends = |edge: usize| [(edge, edge / 2, -1.0), (edge, after(edge / 2)[edge % 2], 1.0)];
+    let around =
+        |v: usize| [(v, 2 * v, 1.0), (v, 2 * after(v)[0] + 1, 1.0), (v, 2 * after(v)[1], -1.0), (v, 2 * v + 1, -1.0)];
+    let curl = from_triplets(n, 2 * n, (0..n).flat_map(around)).unwrap();
+    let a = curl.transpose() * curl + CsrMatrix::identity(2 * n) * (20.0 / n as f64);
+    (a, from_triplets(2 * n, n + 1, (0..2 * n).flat_map(ends)).unwrap())
+}
+
+fn the_cycle_for_edges_is_symmetric_and_keeps_the_steps_level(device: &Device) {
+    let steps = [12, 24, 48].map(|side| {
+        let (a, gradient) = edges(side);
+        cg_steps(device.context(), &a, &AmgOptions::default().discrete_gradient(&gradient))
+    });
+    let without = cg_steps(device.context(), &edges(48).0, &AmgOptions::default());
+    assert!(steps[2] <= steps[0] + 6 && 2 * steps[2] <= without, "{steps:?}, and {without} without the gradient");
+}
+
+/// Two coupled components on a sheared grid of quadratic triangles.
+fn quadratic_body(cells: usize) -> CsrMatrix<f64> {
+    const POINTS: [[usize; 2]; 6] = [[0, 0], [2, 0], [0, 2], [1, 0], [1, 1], [0, 1]];
+    const STIFFNESS: [[i8; 6]; 6] = [
+        [24, 4, 4, -16, 0, -16],
+        [4, 9, -1, -16, 4, 0],
+        [4, -1, 9, 0, 4, -16],
+        [-16, -16, 0, 56, -32, 8],
+        [0, 4, 4, -32, 56, -32],
+        [-16, 0, -16, 8, -32, 56],
+    ];
+    let side = 2 * cells + 1;
+    let mut entries = Vec::from_iter((0..2 * side).map(|i| (i, i, 10.0)));
+    for (cell, is_upper) in (0..cells * cells).flat_map(|cell| [(cell, false), (cell, true)]) {
+        let unknown = |k: usize| {
+            let [x, y] = POINTS[k / 2].map(|offset| if is_upper { 2 - offset } else { offset });
+            2 * ((2 * (cell / cells) + y) * side + 2 * (cell % cells) + x) + k % 2
+        };
+        for (k, l) in (0..12).flat_map(|k| (0..12).map(move |l| (k, l))) {
+            let coupling = if k % 2 == l % 2 { 1.0 } else { 0.3 };
+            entries.push((unknown(k), unknown(l), coupling * f64::from(STIFFNESS[k / 2][l / 2])));
+        }
+    }
+    from_triplets(2 * side * side, 2 * side * side, entries).unwrap()
+}
+
+fn elasticity_of_high_order_gets_more_coarse_cycles(device: &Device) {
+    let (context, a) = (device.context(), quadratic_body(24));
+    let single = AmgOptions::default().smoother(Smoothing::Chebyshev(2));
+    let [r, mut z] = [(); 2].map(|()| Vector::<f32>::zeros(context, a.nrows()).unwrap());
+    let [more, fewer] = [&AmgOptions::default(), &single].map(|options| {
+        let mut m = Amg::with_options(context, &csr::map(&a, |value| value as f32).unwrap(), options).unwrap();
+        m.apply(&r, &mut z).unwrap();
+        (dispatches(context, || m.apply(&r, &mut z).unwrap()), cg_steps(context, &a, options))
+    });
+    assert!(more.0 > fewer.0 && more.1 <= fewer.1, "dispatches and steps: {more:?} and {fewer:?}");
 }
 
 fn a_level_takes_seven_dispatches(device: &Device) {
