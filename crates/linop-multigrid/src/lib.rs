@@ -21,6 +21,7 @@ pub use summary::Summary;
 /// What the other linop crates share. Not for users: anything here may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::algebraic::NearNullSpace;
     pub use crate::algebraic::{Aggregates, Grid, Hierarchy, NONE, Stage, Strength, galerkin};
     pub use crate::algebraic::{displacements, is_of_high_order};
     pub use crate::cycle::{Iterate, Level, Levels};
