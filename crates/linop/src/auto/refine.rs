@@ -107,7 +107,7 @@ impl<T: Scalar> Refinement<'_, '_, '_, T> {
                 // A factorisation's own test is stricter than the tolerance, and the rounding of b can fail it.
                 let judge = Judge::new(self.a, self.b, self.stop, self.stage)?;
                 if judge.excess(&judge.measure(self.x, self.stage)?) <= 1.0 {
-                    return self.refine(Some(Run { report, error: None, is_exhausted: true }));
+                    return self.refine(Some(Run { report, error: None, is_exhausted: true, is_column: false }));
                 }
                 return Ok(Outcome::Final(super::failure::no_solution(self.stage, self.b, report)));
             }

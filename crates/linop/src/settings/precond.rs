@@ -84,7 +84,7 @@ impl Settings {
     ) -> Result<SendPreconditioner<T>> {
         let part = match self.method {
             Method::Auto => self.preconditioner_for(&a, is_hermitian),
-            _ => self.build_send_boxed(Box::new(a)).map(|solver| Box::new(from_solver(solver)) as _),
+            _ => self.build_send(a).map(|solver| Box::new(from_solver(solver)) as _),
         };
         part.map_err(|error| within(path, error))
     }
