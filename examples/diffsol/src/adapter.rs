@@ -20,26 +20,28 @@ pub struct Linop<C> {
     choice: PhantomData<C>,
 }
 
-fn not_set_up() -> linop::Error {
-    linop::Error::new(Reason::InvalidInput, "diffsol has not given a matrix yet")
-}
-
 impl<C> Default for Linop<C> {
     fn default() -> Self {
-        Self { matrix: None, solver: RefCell::new(Err(not_set_up())), choice: PhantomData }
+        let not_set_up = linop::Error::new(Reason::InvalidInput, "diffsol has not given a matrix yet");
+        Self { matrix: None, solver: RefCell::new(Err(not_set_up)), choice: PhantomData }
     }
 }
 
-/// Overwrites b with x.
-fn solve_in_place(solver: &mut dyn Solver, b: &mut FaerVec<f64>) -> linop::Result<()> {
-    let rhs = b.inner().col(0).to_owned();
-    b.fill(0.0);
-    solver.solve(&rhs, &mut b.inner_mut().col_mut(0))?;
-    Ok(())
-}
-
-fn for_diffsol(error: &linop::Error) -> LaError {
-    LaError::Other(error.to_string())
+impl<C> Linop<C> {
+    /// Overwrites b with the x of A x = b, or of Aᵀx = b.
+    fn overwrite(&self, b: &mut FaerVec<f64>, is_transposed: bool) -> linop::Result<()> {
+        let mut solver = self.solver.borrow_mut();
+        let solver = solver.as_mut().map_err(|error| error.clone())?;
+        let rhs = b.inner().col(0).to_owned();
+        b.fill(0.0);
+        let mut x = b.inner_mut().col_mut(0);
+        if is_transposed {
+            solver.solve_transpose(&rhs, &mut x)?;
+        } else {
+            solver.solve(&rhs, &mut x)?;
+        }
+        Ok(())
+    }
 }
 
 impl<C: Choice> LinearSolver<FaerSparseMat<f64>> for Linop<C> {
@@ -74,17 +76,11 @@ impl<C: Choice> LinearSolver<FaerSparseMat<f64>> for Linop<C> {
     }
 
     fn solve_in_place(&self, b: &mut FaerVec<f64>) -> Result<(), LaError> {
-        let mut solver = self.solver.borrow_mut();
-        let solver = solver.as_mut().map_err(|error| for_diffsol(error))?;
-        solve_in_place(solver, b).map_err(|error| for_diffsol(&error))
+        self.overwrite(b, false).map_err(|error| LaError::Other(error.to_string()))
     }
 
     fn solve_transpose_in_place(&self, b: &mut FaerVec<f64>) -> Result<(), LaError> {
-        let mut solve = || {
-            let a = self.matrix.as_ref().ok_or_else(not_set_up)?.inner()[0].as_ref();
-            solve_in_place(&mut C::SETTINGS.parse::<Settings>()?.build(a.transpose())?, b)
-        };
-        solve().map_err(|error| for_diffsol(&error))
+        self.overwrite(b, true).map_err(|error| LaError::Other(error.to_string()))
     }
 }
 

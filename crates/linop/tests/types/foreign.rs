@@ -136,6 +136,13 @@ fn vectors_with_any_stride_are_b_and_x() {
     assert!(answers.column(1).iter().all(|&untouched| untouched == 0.0));
     is_exact(linop::solve(&a, &table.column(0)).unwrap().x.as_slice().to_vec());
 
+    let mut transposed = SparseLu::new(a.transpose()).unwrap();
+    answers.fill(0.0);
+    transposed.solve_adjoint(&table.column(0), &mut answers.column_mut(0)).unwrap();
+    transposed.solve_transpose(&table.column(0), &mut answers.column_mut(1)).unwrap();
+    is_exact(answers.column(0).to_vec());
+    is_exact(answers.column(1).to_vec());
+
     let mut x = faer::Col::zeros(16);
     lu.solve(&faer::Col::from_fn(16, |i| b[i]), &mut x).unwrap();
     is_exact(x.iter().copied().collect());

@@ -235,8 +235,8 @@ fn keys_are_set_in_any_order_and_checked_when_built() -> Result<()> {
 #[test]
 fn every_solver_can_move_to_a_thread() {
     let a: CsrMatrix<f64> = linop::gallery::lattice([40], 1.0);
-    let named = Method::all().map(Settings::new);
-    for settings in named.chain(Precond::all().map(|precond| Settings::new(Method::Cg).preconditioner(precond))) {
+    let methods = Method::all().map(Settings::new);
+    for settings in methods.chain(Precond::all().map(|precond| Settings::new(Method::Cg).preconditioner(precond))) {
         let mut solver = settings.build_send(a.clone()).unwrap();
         let moved = std::thread::scope(|scope| scope.spawn(|| solve_known(&mut solver, &a)).join().unwrap());
         assert_eq!(moved, solve_known(&mut settings.build(&a).unwrap(), &a), "{settings}");
