@@ -145,7 +145,7 @@ impl<S: Space> Method<S> for Recurrence {
         // The error is (M⁻¹A)⁻¹z.
         let z = if run.is_preconditioned() { &*q } else { &*r };
         self.inverse_norm = self.inverse_norm.max(history.inverse_norm.estimate());
-        run.estimate_error(self.inverse_norm * run.settle_real(space.norm(z))?);
+        run.estimate_error(self.inverse_norm * run.real_between_passes(space.norm(z))?);
         // The residual can grow by no more than the root of the condition number.
         if run.has_diverged() { Err(guard::singular()) } else { Ok(()) }
     }

@@ -158,7 +158,7 @@ fn lower_bound<S: Space>(run: &Run<'_, S>, v: &mut S::Vector, u: &mut S::Vector)
 
 /// A finite norm, between passes.
 fn finite_norm<S: Space>(run: &Run<'_, S>, norm: S::Partial) -> Result<f64> {
-    let norm = run.settle_real(norm)?;
+    let norm = run.real_between_passes(norm)?;
     if norm.is_finite() {
         return Ok(norm);
     }

@@ -2,7 +2,7 @@
 
 use crate::Reordering;
 use crate::incomplete::{Diagnostics, Factors, Matrix, Method, Preprocessing, factorisation};
-use crate::input::check_setting;
+use crate::setting::check_setting;
 use crate::threshold::{Limits, limits, next_tolerance};
 use crate::work_row::WorkRow;
 use linop_core::internal::{csr, memory};

@@ -2,7 +2,7 @@
 
 use crate::ilu0::eliminate;
 use crate::incomplete::{Diagnostics, Factors, Matrix, Method, Preprocessing, factorisation};
-use crate::input::check_setting;
+use crate::setting::check_setting;
 use linop_core::{Result, Scalar};
 
 factorisation! {

@@ -3,10 +3,9 @@
 use crate::Ilu0;
 use crate::decomposition::Decomposition;
 use crate::gather::gather;
-use crate::input::{entries, new_matrix};
 use crate::subdomains::{owners, partition, widen};
 use linop_core::internal::parallel::Shared;
-use linop_core::internal::{check_len, check_product, memory, required};
+use linop_core::internal::{check_len, check_product, memory, new_square_csr, required, square_csr};
 use linop_core::{CsrMatrix, Error, HasEntries, Host, LinearOperator, Preconditioner, Reason, Result, Scalar};
 use linop_sparse::ordering::Graph;
 use std::borrow::Cow;
@@ -124,7 +123,7 @@ impl SchwarzOptions {
         a: &(impl HasEntries<Host<T>> + ?Sized),
         make: impl Fn(CsrMatrix<T>) -> Result<P> + Sync,
     ) -> Result<Schwarz<T, P>> {
-        let a = entries(NAME, a)?;
+        let a = square_csr(NAME, a)?;
         let restricted = self.restricted;
         let decomposition = self.divide(&Graph::new(&a)?)?;
         let mut locals = memory::collect((0..decomposition.count()).map(|_| None))?;
@@ -225,7 +224,7 @@ impl<T: Scalar, P: Preconditioner<Host<T>> + Send> Preconditioner<Host<T>> for S
     /// Keeps the subdomains, and hands each its new matrix.
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
         let decomposition = &self.decomposition;
-        let a = new_matrix(decomposition.dim(), a)?;
+        let a = new_square_csr(decomposition.dim(), a)?;
         decomposition.for_each(&mut self.locals, |s, local| local.update(&decomposition.matrix(&a, s)?))
     }
 

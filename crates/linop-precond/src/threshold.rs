@@ -1,7 +1,7 @@
 //! The limits on what a threshold factorisation keeps.
 
 use crate::incomplete::Matrix;
-use crate::input::check_setting;
+use crate::setting::check_setting;
 use linop_core::{Result, Scalar};
 
 /// What a threshold factorisation keeps.

@@ -1,9 +1,9 @@
 //! Block diagonal scaling.
 
-use crate::entries::{matrix, new_matrix};
 use crate::smoother::correct;
 use crate::splitting::Blocks;
 use crate::{Smoother, omega};
+use linop_core::internal::{new_square_csr, square_csr};
 use linop_core::{HasEntries, Host, LinearOperator, Preconditioner, Result, Scalar};
 
 /// Solves with the blocks on the matrix's diagonal.
@@ -45,7 +45,7 @@ impl<T: Scalar> BlockJacobi<T> {
     /// Takes for a block a node: the largest number of consecutive rows, from 2 to 8, that always have the same
     /// columns. A matrix that has no such nodes gets blocks of 4.
     pub fn new(a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<Self> {
-        let a = matrix(NAME, a)?;
+        let a = square_csr(NAME, a)?;
         let n = a.nrows();
         let pattern = a.pattern();
         let is_node = |&size: &usize| n % size == 0 && (0..n).all(|i| pattern.lane(i) == pattern.lane(i - i % size));
@@ -55,7 +55,7 @@ impl<T: Scalar> BlockJacobi<T> {
 
     /// Takes blocks of `size` consecutive unknowns; the last may be smaller.
     pub fn with_block_size(a: &(impl HasEntries<Host<T>> + ?Sized), size: usize) -> Result<Self> {
-        Ok(Self { blocks: Blocks::new(&*matrix(NAME, a)?, size)?, omega: 1.0, scratch: None })
+        Ok(Self { blocks: Blocks::new(&*square_csr(NAME, a)?, size)?, omega: 1.0, scratch: None })
     }
 
     /// Damps the correction by a factor between 0 and 2. The default is 1, and a factor outside that range
@@ -89,7 +89,7 @@ impl<T: Scalar> Preconditioner<Host<T>> for BlockJacobi<T> {
     }
 
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
-        let a = new_matrix(self.blocks.dim, a)?;
+        let a = new_square_csr(self.blocks.dim, a)?;
         self.blocks = Blocks::new(&a, self.block_size())?;
         Ok(())
     }

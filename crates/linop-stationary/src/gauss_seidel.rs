@@ -1,10 +1,9 @@
 //! Gauss-Seidel and successive over-relaxation.
 
 use crate::cache::cached;
-use crate::entries::{matrix, new_matrix};
 use crate::splitting::{Groups, Splitting};
 use crate::{Omega, Smoother, Sweep};
-use linop_core::internal::{check_product, memory, shape};
+use linop_core::internal::{check_product, memory, new_square_csr, shape, square_csr};
 use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Preconditioner, Result, Scalar};
 
 /// Relaxes the unknowns in turn, each with the newest values of the others: M = D/ω + L (Seidel, 1874).
@@ -54,13 +53,13 @@ impl<T: Scalar> GaussSeidel<T> {
     /// Solves for `size` consecutive unknowns at once; the last block may be smaller. Each block is inverted, which
     /// stores `size` numbers for each unknown.
     pub fn with_block_size(a: &(impl HasEntries<Host<T>> + ?Sized), size: usize) -> Result<Self> {
-        Self::split(&*matrix(NAME, a)?, Groups::Blocks(size))
+        Self::split(&*square_csr(NAME, a)?, Groups::Blocks(size))
     }
 
     /// Relaxes the unknowns colour by colour, on threads. There are two colours whenever the graph of the matrix is
     /// bipartite, and otherwise as many as a greedy colouring takes.
     pub fn red_black(a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<Self> {
-        let a = matrix(NAME, a)?;
+        let a = square_csr(NAME, a)?;
         Self::split(&a, Groups::colors(&a)?)
     }
 
@@ -128,7 +127,7 @@ impl<T: Scalar> Preconditioner<Host<T>> for GaussSeidel<T> {
     }
 
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
-        let a = new_matrix(self.splitting.dim(), a)?;
+        let a = new_square_csr(self.splitting.dim(), a)?;
         self.splitting = Splitting::new(&a, self.splitting.groups.clone())?;
         self.adjoint = None;
         Ok(())

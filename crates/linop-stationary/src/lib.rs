@@ -31,7 +31,6 @@ mod block_jacobi;
 mod cache;
 mod chebyshev;
 mod diagonal;
-mod entries;
 mod estimate;
 mod gauss_seidel;
 mod golden_section;

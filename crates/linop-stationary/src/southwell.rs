@@ -2,11 +2,10 @@
 
 use crate::Smoother;
 use crate::cache::cached;
-use crate::entries::{matrix, new_matrix};
 use crate::smoother::correct;
 use crate::splitting::Blocks;
 use crate::tournament::Tournament;
-use linop_core::internal::{check_product, csr, kernels, memory};
+use linop_core::internal::{check_product, csr, kernels, memory, new_square_csr, square_csr};
 use linop_core::{CsrMatrix, HasEntries, Host, LinearOperator, Preconditioner, Result, Scalar};
 
 /// Always relaxes the unknown whose correction |rᵢ/aᵢᵢ| is largest (Gauss-Southwell; Southwell, 1940).
@@ -49,7 +48,7 @@ struct Greedy<T> {
 impl<T: Scalar> Southwell<T> {
     /// The relaxation for this matrix.
     pub fn new(a: &(impl HasEntries<Host<T>> + ?Sized)) -> Result<Self> {
-        let a = matrix("Gauss-Southwell relaxation", a)?;
+        let a = square_csr("Gauss-Southwell relaxation", a)?;
         let inverse = Blocks::new(&a, 1)?.inverse;
         let columns = csr::transpose(a.pattern(), a.values(), |value| value)?;
         let corrections = Tournament::new(a.nrows())?;
@@ -110,7 +109,7 @@ impl<T: Scalar> Preconditioner<Host<T>> for Southwell<T> {
     }
 
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
-        let a = new_matrix(self.greedy.inverse.len(), a)?;
+        let a = new_square_csr(self.greedy.inverse.len(), a)?;
         self.greedy = Self::new(&*a)?.relaxations(self.greedy.relaxations).greedy;
         Ok(())
     }

@@ -1,11 +1,10 @@
 //! Symmetric successive over-relaxation, as a pair of triangular factors.
 
 use crate::diagonal::invert_diagonal;
-use crate::entries::{matrix, new_matrix};
 use crate::smoother::correct;
 use crate::{GaussSeidel, Omega, Smoother, Sweep, omega};
 use linop_core::internal::parallel::Shared;
-use linop_core::internal::{csr, kernels, memory};
+use linop_core::internal::{csr, kernels, memory, new_square_csr, square_csr};
 use linop_core::{CsrMatrix, Error, HasEntries, Host, LinearOperator, Preconditioner, Reason, Result, Scalar};
 use linop_sparse::internal::{Factored, Ldu, with_diagonal};
 use std::borrow::Cow;
@@ -53,7 +52,7 @@ impl<T: Scalar> Ssor<T> {
             Omega::Given(omega) => omega::checked(omega)?,
             rule => GaussSeidel::new(a)?.sweep(Sweep::Symmetric).omega(rule)?.factor(),
         };
-        Ok(Self { factors: with_factors(matrix("SSOR", a)?, omega, Ldu::new)?, omega, scratch: None })
+        Ok(Self { factors: with_factors(square_csr("SSOR", a)?, omega, Ldu::new)?, omega, scratch: None })
     }
 
     /// The relaxation factor in use.
@@ -112,7 +111,7 @@ impl<T: Scalar> Preconditioner<Host<T>> for Ssor<T> {
     }
 
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
-        let a = new_matrix(self.factors.dim(), a)?;
+        let a = new_square_csr(self.factors.dim(), a)?;
         with_factors(a, self.omega, |factors| self.factors.update(factors))
     }
 

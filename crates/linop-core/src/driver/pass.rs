@@ -44,7 +44,7 @@ pub(super) fn aim_at_hidden<S: Space>(state: &mut State<'_, S>, excess: f64, has
         let run = &state.run;
         sample_noise(run, state.x, state.d, noise);
         clear_noise(run, noise, state.r);
-        residual = run.settle_real(run.range().norm(state.r))?;
+        residual = run.real_between_passes(run.range().norm(state.r))?;
     }
     let has_goal = aim(state, residual, fraction * residual, false)?;
     state.run.goal.is_for_hidden = true;
@@ -61,7 +61,7 @@ fn aim<S: Space>(state: &mut State<'_, S>, residual: f64, tolerance: f64, has_dr
     if state.method.needs().hermitian && !run.null_space.is_empty() {
         // No x can touch the part of r in the null space, so the rest has that much less of the tolerance.
         run.project(state.r);
-        let rest = run.settle_real(run.range().norm(state.r))?;
+        let rest = run.real_between_passes(run.range().norm(state.r))?;
         let untouchable = (start * start - rest * rest).max(0.0);
         if untouchable < tolerance * tolerance {
             tolerance = (tolerance * tolerance - untouchable).sqrt();
@@ -103,7 +103,7 @@ fn move_x<S: Space>(state: &mut State<'_, S>, outcome: &Outcome) -> ControlFlow<
     let run = &state.run;
     run.project(state.d);
     run.space().axpby(S::Scalar::one(), state.x, Scalar::lift(run.goal.unit), state.d);
-    let x_norm = match run.settle_real(run.space().norm(state.d)) {
+    let x_norm = match run.real_between_passes(run.space().norm(state.d)) {
         Ok(norm) if norm.is_finite() => norm,
         Ok(_) if run.has_diverged() => return ControlFlow::Break(End::Diverged),
         Ok(_) => {

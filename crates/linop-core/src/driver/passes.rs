@@ -43,7 +43,8 @@ pub(super) fn run<S: Space>(state: &mut State<'_, S>) -> Result<End> {
 /// Takes the norms of b and x, and the tolerance from them. Fails unless they are finite.
 fn set_tolerance<S: Space>(state: &mut State<'_, S>) -> Result<()> {
     let run = &mut state.run;
-    let [rhs_norm, start_norm] = run.settle([run.range().norm(state.b), run.space().norm(state.x)])?.map(Scalar::re);
+    let [rhs_norm, start_norm] =
+        run.reduce_between_passes([run.range().norm(state.b), run.space().norm(state.x)])?.map(Scalar::re);
     for (name, norm) in [("b", rhs_norm), ("the starting x", start_norm)] {
         if !norm.is_finite() {
             let message = format!("{name} holds NaN or infinity, or is so large that its norm overflows");

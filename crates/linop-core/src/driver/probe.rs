@@ -102,13 +102,13 @@ fn adjoint_matches<S: Space>(
 ) -> Result<bool> {
     run.space().randomize(1, u);
     run.apply(u, v);
-    let length = run.settle_real(run.range().norm(v))?;
+    let length = run.real_between_passes(run.range().norm(v))?;
     if !length.is_finite() || length < S::Scalar::TINY {
         return Ok(true);
     }
     run.range().scale(Scalar::lift(1.0 / length), v);
     run.adjoint(v, w);
-    let [form] = run.settle([run.space().dot(u, w)])?;
+    let [form] = run.reduce_between_passes([run.space().dot(u, w)])?;
     Ok((form - Scalar::lift(length)).magnitude() <= S::Scalar::EPS.sqrt() * length)
 }
 
@@ -125,7 +125,7 @@ fn blame_rounding<S: Space>(state: &mut State<'_, S>, symptom: &Error, has_drift
     // The last work vector is in the range, for a rectangular operator too.
     let Some(spare) = state.work.last_mut().map(BorrowMut::borrow_mut) else { return Ok(None) };
     run.apply(state.d, spare);
-    let difference = run.settle_real(run.range().axpy_norm(Scalar::lift(-1.0 / SCRAMBLE), spare, state.r))?;
+    let difference = run.real_between_passes(run.range().axpy_norm(Scalar::lift(-1.0 / SCRAMBLE), spare, state.r))?;
     let noise = difference / run.rhs_norm + S::Scalar::EPS;
 
     let relative = state.residual / run.rhs_norm;
@@ -174,7 +174,7 @@ impl Behaviour {
             space.scale(Scalar::lift(factor), x);
             map(x, y);
             space.randomize(left, x);
-            run.settle([space.dot(x, y), space.norm(y)])
+            run.reduce_between_passes([space.dot(x, y), space.norm(y)])
         };
         let [v_map_u, norm_of_map_u] = form(V, 1.0, U)?;
         let [u_map_v, norm_of_map_v] = form(U, 1.0, V)?;

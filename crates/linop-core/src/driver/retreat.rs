@@ -69,14 +69,14 @@ fn shorten_step<S: Space>(state: &mut State<'_, S>) -> Result<bool> {
     run.misfit(state.d, state.b, state.r)?;
     run.misfit(state.x, state.b, change)?;
     range.axpy(-S::Scalar::one(), state.r, change);
-    let length = run.settle_real(range.norm(change))?;
+    let length = run.real_between_passes(range.norm(change))?;
     if !length.is_finite() || length < S::Scalar::TINY {
         return Ok(false);
     }
 
     // The fraction of the step that minimises ‖r + fraction change‖.
     range.scale(Scalar::lift(1.0 / length), change);
-    let fraction = -run.settle_real(range.dot(change, state.r))? / length;
+    let fraction = -run.real_between_passes(range.dot(change, state.r))? / length;
     if !(0.0..=1.0).contains(&fraction) {
         return Ok(false);
     }
@@ -97,7 +97,7 @@ fn is_no_worse<S: Space>(state: &mut State<'_, S>) -> Result<bool> {
         && let Some(sample) = state.work.last_mut().map(BorrowMut::borrow_mut)
     {
         sample_noise(run, state.x, state.d, sample);
-        noise = run.settle_real(run.range().norm(sample))?;
+        noise = run.real_between_passes(run.range().norm(sample))?;
     }
     Ok(state.residual + 2.0 * noise <= allowed)
 }

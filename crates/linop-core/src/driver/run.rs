@@ -172,7 +172,7 @@ impl<'a, S: Space> Run<'a, S> {
     /// r = Ax − b, and its norm, between passes. This sign lets the subtraction and the norm share a pass over r.
     pub(super) fn misfit(&self, x: &S::Vector, b: &S::Vector, r: &mut S::Vector) -> Result<f64> {
         self.apply(x, r);
-        self.settle_real(self.range.axpy_norm(-S::Scalar::one(), b, r))
+        self.real_between_passes(self.range.axpy_norm(-S::Scalar::one(), b, r))
     }
 
     /// y = Aᴴx.
@@ -223,7 +223,7 @@ impl<'a, S: Space> Run<'a, S> {
     /// Removes the part of v that lies in the known null space.
     pub fn project(&self, v: &mut S::Vector) {
         for u in self.null_space {
-            match self.settle([self.domain.dot(u.borrow(), v)]) {
+            match self.reduce_between_passes([self.domain.dot(u.borrow(), v)]) {
                 Ok([overlap]) => self.domain.axpy(-overlap, u.borrow(), v),
                 Err(error) => self.defer(Err(error)),
             }
@@ -259,17 +259,17 @@ impl<'a, S: Space> Run<'a, S> {
             .with_advice("scale the system, or use a stronger preconditioner")
     }
 
-    /// A reduction between passes: it lets NaN through, and leaves a monitor's wish for the next pass.
-    pub fn settle<const N: usize>(&self, partials: [S::Partial; N]) -> Result<[S::Scalar; N]> {
+    /// Unlike a reduction within a pass, it lets NaN through, and leaves a monitor's wish for the next pass.
+    pub fn reduce_between_passes<const N: usize>(&self, partials: [S::Partial; N]) -> Result<[S::Scalar; N]> {
         let mut numbers = [S::Scalar::zero(); N];
         let local = self.fault.take().map_or(Ok(()), Err);
         self.domain.reduce_into(local, &partials, &mut numbers)?;
         Ok(numbers)
     }
 
-    /// As [`settle`](Self::settle), for a single norm or the real part of an inner product.
-    pub fn settle_real(&self, partial: S::Partial) -> Result<f64> {
-        let [number] = self.settle([partial])?;
+    /// As [`reduce_between_passes`](Self::reduce_between_passes), for a single norm or the real part of an inner product.
+    pub fn real_between_passes(&self, partial: S::Partial) -> Result<f64> {
+        let [number] = self.reduce_between_passes([partial])?;
         Ok(number.re())
     }
 

@@ -3,7 +3,7 @@
 use super::run::Run;
 use super::stop::Scrutiny;
 use crate::internal::parallel::Split;
-use crate::internal::sizes::{EVEN, Extent, Lines};
+use crate::internal::sizes::{EVEN_SPREAD, Extent, Lines};
 use crate::internal::{memory, power_of_two, random_sign};
 use crate::{Result, Scalar, Space};
 use std::borrow::{BorrowMut, Cow};
@@ -110,7 +110,7 @@ impl<S: Space> Weights<S> {
 
     /// Whether the sizes differ by enough to be the likely cause of a failure.
     pub(super) fn is_bad(&self) -> bool {
-        self.extent.spread() > EVEN * EVEN
+        self.extent.spread() > EVEN_SPREAD * EVEN_SPREAD
     }
 
     /// The norm of v with these weights.
@@ -118,11 +118,11 @@ impl<S: Space> Weights<S> {
         let is_uneven = self.is_uneven();
         let weighted: &mut S::Vector = match &mut self.spare {
             Some(spare) if is_uneven => spare.borrow_mut(),
-            _ => return run.settle_real(space.norm(v)),
+            _ => return run.real_between_passes(space.norm(v)),
         };
         S::copy(v, weighted);
         run.edit(space, weighted, &mut |elements| multiply_by(&self.factors, elements));
-        run.settle_real(space.norm(weighted))
+        run.real_between_passes(space.norm(weighted))
     }
 }
 

@@ -82,11 +82,11 @@ pub(super) fn blame_constant_null_space<S: Space>(state: &mut State<'_, S>) -> R
     }
     space.randomize(1, state.d);
     run.apply(state.d, state.r);
-    let image_of_random = run.settle_real(space.norm(state.r))?;
+    let image_of_random = run.real_between_passes(space.norm(state.r))?;
 
     run.edit(space, state.d, &mut |ones| ones.fill(Scalar::lift(1.0)));
     run.apply(state.d, state.r);
-    let [image_of_ones, sum_of_b] = run.settle([space.norm(state.r), space.dot(state.d, state.b)])?;
+    let [image_of_ones, sum_of_b] = run.reduce_between_passes([space.norm(state.r), space.dot(state.d, state.b)])?;
     let has_constant_null_space = image_of_ones.re() <= ROUNDINGS * S::Scalar::EPS * image_of_random;
     let load = sum_of_b.magnitude() / (space.dim() as f64).sqrt();
     let is_loaded = load.is_finite() && load > least_load(run);

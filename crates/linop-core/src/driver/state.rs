@@ -144,10 +144,10 @@ impl<'a, S: Space> State<'a, S> {
     fn error_from_residual(&mut self) -> Result<f64> {
         let run = &self.run;
         run.precondition_into(self.r, self.d);
-        let mut step = run.settle_real(run.space().norm(self.d))?;
+        let mut step = run.real_between_passes(run.space().norm(self.d))?;
         if !run.is_preconditioned() && step > 0.0 {
             run.apply(self.d, self.r);
-            step *= self.residual / run.settle_real(run.space().norm(self.r))?;
+            step *= self.residual / run.real_between_passes(run.space().norm(self.r))?;
         }
         // The steps that each factor of e has taken are about the root of the condition number.
         let root = 1.0 + run.steps() as f64 / (self.start_residual / self.residual).ln().max(1.0);

@@ -1,6 +1,6 @@
 //! When a solve is finished.
 
-use crate::internal::sizes::{EVEN, STRICTLY_EVEN};
+use crate::internal::sizes::{EVEN_SPREAD, STRICTLY_EVEN_SPREAD};
 use crate::{Error, Reason, Result, Scalar};
 
 /// The user's tolerances and limit. What is not set has a default that depends on the scalar or the size.
@@ -33,8 +33,8 @@ impl Scrutiny {
     pub fn even_spread(self) -> f64 {
         match self {
             Self::Plain => f64::INFINITY,
-            Self::Lenient => EVEN,
-            Self::Strict => STRICTLY_EVEN,
+            Self::Lenient => EVEN_SPREAD,
+            Self::Strict => STRICTLY_EVEN_SPREAD,
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::scaling::{NOISE_LEVEL, Survey, sample_noise};
 use super::state::State;
 use super::stop::Scrutiny;
-use crate::internal::sizes::EVEN;
+use crate::internal::sizes::EVEN_SPREAD;
 use crate::{Criterion, Result, Scalar, Space};
 use std::borrow::{Borrow, BorrowMut};
 
@@ -58,7 +58,7 @@ pub(super) fn judge<S: Space>(state: &mut State<'_, S>) -> Result<Verdict> {
             return Ok(Verdict::Solved(Criterion::LeastSquares));
         }
     }
-    let passable_excess = (EVEN * EVEN).min(1.0 / state.run.relative_tolerance().sqrt());
+    let passable_excess = (EVEN_SPREAD * EVEN_SPREAD).min(1.0 / state.run.relative_tolerance().sqrt());
     if state.stop.scrutiny == Scrutiny::Lenient && excess <= passable_excess {
         Ok(Verdict::Passable { criterion, excess })
     } else {
@@ -70,7 +70,7 @@ pub(super) fn judge<S: Space>(state: &mut State<'_, S>) -> Result<Verdict> {
 /// near each other. Once they have been far apart, the scaled one must meet the tolerance itself.
 fn scaled_tolerance<S: Space>(state: &State<'_, S>, rtol: f64) -> f64 {
     let is_strict = state.stop.scrutiny == Scrutiny::Strict || state.hidden_excess.is_some();
-    if is_strict { rtol } else { (EVEN * rtol).min(rtol.sqrt()) }
+    if is_strict { rtol } else { (EVEN_SPREAD * rtol).min(rtol.sqrt()) }
 }
 
 /// The factor by which the weighted residual is too large, or 0 if it is not.
@@ -118,5 +118,5 @@ fn is_noise<S: Space>(state: &mut State<'_, S>, greatest_row: f64) -> Result<boo
     }
     let Some(sample) = state.work.last_mut().map(BorrowMut::borrow_mut) else { return Ok(false) };
     sample_noise(run, state.x, state.d, sample);
-    Ok(run.settle_real(run.range().norm(sample))? > limit)
+    Ok(run.real_between_passes(run.range().norm(sample))? > limit)
 }

@@ -4,9 +4,11 @@
 //! declare other spaces each time it is asked. So a caller takes its sizes from the matrix or vector that it gets
 //! here, and never from an earlier or later [`shape`].
 
-use super::checks::check_same_shape;
+use super::checks::{check_same_shape, check_square};
+use super::csr;
 use crate::operator::Entries;
-use crate::{Error, HasDiagonal, HasEntries, LinearOperator, Reason, Result, Space};
+use crate::{CsrMatrix, Error, HasDiagonal, HasEntries, Host, LinearOperator, Reason, Result, Scalar, Space};
+use std::borrow::Cow;
 
 /// The rows and columns of an operator.
 pub fn shape<S: Space>(a: &(impl LinearOperator<S> + ?Sized)) -> (usize, usize) {
@@ -55,6 +57,26 @@ pub fn new_entries<S: Space>(
     // The operator may have declared another shape the second time.
     check_same_shape(old, entries.shape())?;
     Ok(entries)
+}
+
+/// The compressed rows of the operator that `who` was given, which must be square and finite.
+pub fn square_csr<'a, T: Scalar>(
+    who: &str,
+    a: &'a (impl LinearOperator<Host<T>> + ?Sized),
+) -> Result<Cow<'a, CsrMatrix<T>>> {
+    check_square(who, shape(a))?;
+    let a = entries(a)?.into_csr()?;
+    // The operator may have declared another shape the second time.
+    check_square(who, (a.nrows(), a.ncols()))?;
+    csr::check_finite(&a)?;
+    Ok(a)
+}
+
+/// As [`square_csr`], for an operator that replaces one of `dim` rows and columns.
+pub fn new_square_csr<T: Scalar>(dim: usize, a: &dyn LinearOperator<Host<T>>) -> Result<Cow<'_, CsrMatrix<T>>> {
+    let a = new_entries((dim, dim), a)?.into_csr()?;
+    csr::check_finite(&a)?;
+    Ok(a)
 }
 
 /// As [`entries`], through [`HasEntries::to_entries`], which may be the only method that the operator overrides.

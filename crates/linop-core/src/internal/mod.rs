@@ -20,7 +20,8 @@ pub use crate::reason::REASONS;
 pub use crate::space::{Elements, Register, Registers};
 pub use crate::view::{with_vector, with_vectors};
 pub use answers::{
-    diagonal, entries, new_entries, required, shape, to_diagonal, to_entries, try_diagonal, try_entries,
+    diagonal, entries, new_entries, new_square_csr, required, shape, square_csr, to_diagonal, to_entries, try_diagonal,
+    try_entries,
 };
 pub use checks::{check_finite, check_len, check_product, check_same_shape, check_square};
 pub use kernels::power_of_two;

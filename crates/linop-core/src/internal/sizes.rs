@@ -6,9 +6,9 @@ use crate::operator::Entries;
 use crate::{CsrMatrix, DMatrix, LinearOperator, Result, Scalar, Space};
 
 /// Sizes that differ by no more than this factor count as even: a residual can hide no more than that among them.
-pub const EVEN: f64 = 100.0;
+pub const EVEN_SPREAD: f64 = 100.0;
 /// The factor within which sizes count as even for a solve whose scaled residual must meet the tolerance too.
-pub(crate) const STRICTLY_EVEN: f64 = 10.0;
+pub(crate) const STRICTLY_EVEN_SPREAD: f64 = 10.0;
 
 /// The rows or the columns of an operator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,7 +80,7 @@ fn row_size<T: Scalar>(a: &CsrMatrix<T>, i: usize) -> f64 {
 pub fn of_uneven_rows<T: Scalar>(a: &CsrMatrix<T>) -> Result<Vec<f64>> {
     let part = |at: std::ops::Range<usize>| at.map(|i| row_size(a, i)).fold(Extent::default(), Extent::with);
     let extent = csr::split_rows::<T>(a.nrows(), a.nnz()).fold(Extent::default(), part, Extent::join);
-    if extent.spread() <= STRICTLY_EVEN { Ok(vec![extent.greatest]) } else { of_sparse(a, Lines::Rows) }
+    if extent.spread() <= STRICTLY_EVEN_SPREAD { Ok(vec![extent.greatest]) } else { of_sparse(a, Lines::Rows) }
 }
 
 /// The sizes of the rows or the columns of a sparse matrix.
@@ -154,7 +154,7 @@ pub fn from_diagonal_or_entries<S: Space>(
     let diagonal = if is_square { try_diagonal(a)? } else { None };
     let Some(diagonal) = diagonal else { return from_entries(a, lines) };
     let sizes = of_diagonal(&diagonal)?;
-    if !sizes.contains(&0.0) && Extent::of(&sizes).spread() <= EVEN {
+    if !sizes.contains(&0.0) && Extent::of(&sizes).spread() <= EVEN_SPREAD {
         return Ok(Some(sizes));
     }
     Ok(from_entries(a, lines)?.or(Some(sizes)))

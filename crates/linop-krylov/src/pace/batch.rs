@@ -68,7 +68,7 @@ impl<'p, S: Space, H> Batch<'p, S, H> {
         run: &'p Run<'_, S>,
         partials: [S::Partial; N],
     ) -> Result<[Number<S::Scalar>; N], Halt> {
-        run.settle([])?;
+        run.reduce_between_passes([])?;
         let held = partials.map(|partial| self.registers.reduce(partial));
         self.defer(move |_, registers| {
             run.reduce([])?;

@@ -10,9 +10,8 @@ pub(crate) use method::{Factors, Matrix, Method, Repairs};
 pub(crate) use public_type::factorisation;
 pub(crate) use symbolic::Preprocessing;
 
-use crate::input::new_matrix;
 use crate::transformation::Transformation;
-use linop_core::internal::memory;
+use linop_core::internal::{memory, new_square_csr};
 use linop_core::{CsrMatrix, Host, LinearOperator, Result, Scalar};
 use linop_sparse::internal::Ldu;
 use std::borrow::Cow;
@@ -49,7 +48,7 @@ impl<T: Scalar> Incomplete<T> {
         preprocessing: Preprocessing,
         a: &dyn LinearOperator<Host<T>>,
     ) -> Result<()> {
-        let a = new_matrix(self.dim(), a)?;
+        let a = new_square_csr(self.dim(), a)?;
         let (factors, transformation) = Arc::make_mut(&mut self.symbolic).factor(method, preprocessing, a)?;
         if self.work.is_empty() && !transformation.is_identity() {
             self.work = memory::zeros(self.dim())?;

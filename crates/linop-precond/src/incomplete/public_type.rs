@@ -64,7 +64,7 @@ macro_rules! factorisation {
                 self,
                 a: &(impl linop_core::HasEntries<linop_core::Host<T>> + ?Sized),
             ) -> Result<$name<T>> {
-                let a = $crate::input::entries(Method::<T>::name(&self), a)?;
+                let a = linop_core::internal::square_csr(Method::<T>::name(&self), a)?;
                 let factors = $crate::incomplete::Incomplete::new(&self, self.preprocessing, a)?;
                 Ok($name { factors, options: self })
             }

@@ -10,7 +10,9 @@ mod sweep;
 pub use red_black::RedBlack;
 
 use grid::{Coefficients, Grid, Values};
-use linop_core::internal::{check_finite, check_len, check_product, check_same_shape, csr, kernels, memory, shape};
+use linop_core::internal::{
+    check_finite, check_len, check_product, check_same_shape, csr, kernels, memory, shape, square_csr,
+};
 use linop_core::operator::Entries;
 use linop_core::{CsrMatrix, Error, HasAdjoint, HasDiagonal, HasEntries, Host, LinearOperator, Reason, Result, Scalar};
 use std::sync::{Arc, OnceLock};
@@ -103,7 +105,7 @@ impl<T: Scalar> Stencil<T> {
     }
 
     fn extract(grid: Grid, a: &(impl LinearOperator<Host<T>> + ?Sized)) -> Result<Self> {
-        let a = crate::entries::matrix("a stencil", a)?;
+        let a = square_csr("a stencil", a)?;
         check_len("a row of the grid's matrix", a.ncols(), grid.points)?;
         let is_stray = |i: usize, j: usize| (0..grid.arms()).all(|arm| grid.reach(i, arm) != Some(j));
         if let Some((i, j, _)) = a.triplet_iter().find(|&(i, j, value)| !value.is_zero() && is_stray(i, j)) {

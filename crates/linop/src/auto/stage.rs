@@ -12,7 +12,7 @@ use super::simplify::{Chain, null_vectors};
 use super::strategy::bordered::Plan;
 use super::strategy::network;
 use super::{Auto, Search};
-use linop_core::internal::sizes::{self, EVEN, Extent, Lines};
+use linop_core::internal::sizes::{self, EVEN_SPREAD, Extent, Lines};
 use linop_core::internal::{StopRule, kernels, memory};
 use linop_core::operator::materialize;
 use linop_core::{CsrMatrix, Reason, Result, Scalar};
@@ -220,7 +220,7 @@ impl<'a, T: Scalar> Stage<'a, T> {
         let would_help = match profile.form {
             Form::Dense if profile.rows == profile.cols => Scale::is_worthwhile(&a)?,
             Form::Dense => {
-                profile.rows > profile.cols && Extent::of(&sizes::of_sparse(&a, Lines::Columns)?).spread() > EVEN
+                profile.rows > profile.cols && Extent::of(&sizes::of_sparse(&a, Lines::Columns)?).spread() > EVEN_SPREAD
             }
             Form::Sparse | Form::MatrixFree => true,
         };

@@ -4,7 +4,7 @@
 //! whose first block has all but vanished. So it, or its like, only finishes a start that depends on no units.
 
 use crate::auto::facts::WEAK;
-use linop_core::internal::sizes::{EVEN, Extent};
+use linop_core::internal::sizes::{EVEN_SPREAD, Extent};
 use linop_core::internal::{csr, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
 
@@ -111,7 +111,7 @@ pub(crate) fn general<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<Factors>> {
             None => sinkhorn(a, start)?,
         }
     };
-    Ok((spread(&factors.rows) * spread(&factors.columns) > EVEN).then_some(factors))
+    Ok((spread(&factors.rows) * spread(&factors.columns) > EVEN_SPREAD).then_some(factors))
 }
 
 /// Sums over the entries off the diagonal of a matrix that is scaled to a unit diagonal.
@@ -270,7 +270,7 @@ fn logarithmic<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<Vec<f64>>> {
         *count = count.max(1.0);
     }
     let column_means = (0..n).map(|j| (r[j] / counts[j]).exp()).fold(Extent::default(), Extent::with);
-    if row_means.spread() * column_means.spread() <= EVEN {
+    if row_means.spread() * column_means.spread() <= EVEN_SPREAD {
         return Ok(None);
     }
     let mut gamma = solve_for_logarithms(a, &counts, r)?;

@@ -7,7 +7,7 @@ use super::balance::{self, Factors};
 use super::fields::{self, Units};
 use super::{Simplification, symmetrise, times};
 use crate::auto::facts::{BALANCED, Facts, is_most};
-use linop_core::internal::sizes::{self, EVEN, Extent, Lines};
+use linop_core::internal::sizes::{self, EVEN_SPREAD, Extent, Lines};
 use linop_core::internal::{Scrutiny, csr, kernels, memory};
 use linop_core::{CsrMatrix, Result, Scalar};
 
@@ -98,9 +98,9 @@ impl Scale {
     /// Whether a matrix would be scaled by enough to change what a factorisation makes of it.
     pub(crate) fn is_worthwhile<T: Scalar>(a: &CsrMatrix<T>) -> Result<bool> {
         let facts = Facts::of(a)?;
-        let is_uneven = |factors: &[f64]| balance::spread(factors) > EVEN.sqrt();
+        let is_uneven = |factors: &[f64]| balance::spread(factors) > EVEN_SPREAD.sqrt();
         let is_scaled = |scale: Self| is_uneven(&scale.rows) || is_uneven(&scale.columns);
-        Ok(facts.row_sizes.spread() > EVEN || Self::choose(a, &facts)?.is_some_and(is_scaled))
+        Ok(facts.row_sizes.spread() > EVEN_SPREAD || Self::choose(a, &facts)?.is_some_and(is_scaled))
     }
 }
 
@@ -128,7 +128,7 @@ fn columns_are_coherent<T: Scalar>(a: &CsrMatrix<T>) -> Result<bool> {
     let mut coherent = 0;
     for (j, &(sum, size)) in sums.iter().enumerate() {
         let pivot = csr::entry(a, j, j).magnitude();
-        if size > EVEN * pivot {
+        if size > EVEN_SPREAD * pivot {
             return Ok(false);
         }
         coherent += usize::from(size <= 2.0 * pivot || sum.magnitude() <= BALANCED * size);

@@ -10,7 +10,7 @@ use crate::auto::profile::{Form, Kind, Place, Profile};
 use crate::auto::simplify::balance::{self, Factors};
 use crate::auto::simplify::{scale, times};
 use crate::{Method, Precond, Settings};
-use linop_core::internal::sizes::{self, EVEN, Extent, Lines};
+use linop_core::internal::sizes::{self, EVEN_SPREAD, Extent, Lines};
 use linop_core::internal::{StopRule, kernels, memory};
 use linop_core::{Criterion, CsrMatrix, Host, Monitor, Report, Result, Scalar, Solver};
 
@@ -119,7 +119,7 @@ fn row_factors<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<Vec<f64>>> {
     let mut sizes = sizes::of_sparse(a, Lines::Rows)?;
     // A wide system nearly always has a solution. A tall one seldom has, so the try must promise more.
     let is_wide = a.nrows() < a.ncols();
-    let tolerated_spread = if is_wide { EVEN.sqrt() } else { EVEN * EVEN };
+    let tolerated_spread = if is_wide { EVEN_SPREAD.sqrt() } else { EVEN_SPREAD * EVEN_SPREAD };
     if Extent::of(&sizes).spread() <= tolerated_spread {
         return Ok(None);
     }
