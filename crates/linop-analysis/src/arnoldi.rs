@@ -178,6 +178,7 @@ impl<'a, S: Space> Arnoldi<'a, S> {
 }
 
 /// The spectral radius of B, or of I − B. Both have the same Krylov spaces.
+#[inline(never)]
 pub(crate) fn radius<S: Space>(stopping: Stopping, space: &S, b: Map<'_, S>, is_iteration: bool) -> Result<Radius> {
     let n = space.dim();
     if n == 0 {

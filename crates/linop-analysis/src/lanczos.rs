@@ -169,6 +169,7 @@ fn normalize<S: Space>(space: &S, m: &mut Option<Map<'_, S>>, q: &mut S::Vector,
 }
 
 /// The ends of the spectrum of M⁻¹A. The lower one is awaited only if `needs_min`.
+#[inline(never)]
 pub(crate) fn extremes<S: Space>(
     stopping: Stopping,
     space: &S,

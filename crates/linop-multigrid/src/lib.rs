@@ -6,6 +6,7 @@ mod algebraic;
 mod coarsest;
 mod cycle;
 mod geometric;
+mod instances;
 mod polynomial;
 mod precision;
 mod saddle_point;
@@ -26,6 +27,7 @@ pub mod internal {
     pub use crate::algebraic::{displacements, is_of_high_order};
     pub use crate::cycle::{Iterate, Level, Levels};
     pub use crate::geometric::{Grid as StencilGrid, Grids, Tap, Transfer};
+    pub use crate::instances::INSTANCES;
     pub use crate::polynomial::{General, largest_eigenvalue};
     pub use crate::saddle_point::leading_pivots;
 }

@@ -17,6 +17,7 @@ const SHORT_ROW: usize = 8;
 const TIGHT_BOUND: f64 = 2.01;
 
 /// A number at or a little above the largest eigenvalue of D⁻¹A. `operator` is A in whichever form is fastest.
+#[inline(never)]
 pub fn largest_eigenvalue<T: Scalar, U: Scalar>(
     a: &CsrMatrix<T>,
     operator: &dyn LinearOperator<Host<U>>,

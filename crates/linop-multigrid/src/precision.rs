@@ -120,6 +120,7 @@ pub(crate) enum Store<T: Scalar, F, S> {
 
 impl<T: Scalar, F: Level<Host<T>>, S: Level<Host<T::Single>>> Store<T, F, S> {
     /// One cycle from zero. The vectors must have the finest level's length.
+    #[inline(never)]
     pub(crate) fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         match self {
             Self::Full(levels) => levels.apply(r, z),
@@ -128,6 +129,7 @@ impl<T: Scalar, F: Level<Host<T>>, S: Level<Host<T::Single>>> Store<T, F, S> {
     }
 
     /// As `apply`, and returns rᴴz.
+    #[inline(never)]
     pub(crate) fn apply_dot(&mut self, r: &[T], z: &mut [T]) -> Result<T> {
         match self {
             Self::Full(levels) => levels.apply(r, z).map(|()| Host::new(r.len()).dot(r, z)),

@@ -39,6 +39,7 @@ pub struct Matching {
 
 impl Matching {
     /// Matches the rows of a square matrix to its columns.
+    #[inline(never)]
     pub fn new<T: Scalar>(a: &CsrMatrix<T>) -> Result<Self> {
         let n = a.nrows();
         check_square("a matching", (n, a.ncols()))?;

@@ -33,6 +33,7 @@ struct Member {
 
 impl<S: Space> Driver<S> {
     /// Solves for each column, and explains each failure.
+    #[inline(never)]
     pub fn solve_columns(&mut self, mut parts: Parts<'_, S>, columns: &mut [Column<'_, S>]) -> Vec<Result<Report>> {
         let mut head_starts = vec![HeadStart::default(); columns.len()];
         if columns.len() >= FEWEST_COLUMNS && self.can_iterate_jointly(&parts) {

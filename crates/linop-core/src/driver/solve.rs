@@ -100,6 +100,7 @@ impl<S: Space> Driver<S> {
     }
 
     /// Solves from x as it is, by this rule.
+    #[inline(never)]
     pub(super) fn solve_from(
         &mut self,
         mut parts: Parts<'_, S>,

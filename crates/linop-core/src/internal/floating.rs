@@ -79,6 +79,7 @@ struct Component {
 }
 
 /// The components that float, or have an empty row or column. A stored zero joins nothing.
+#[inline(never)]
 pub fn singular_parts<T: Scalar>(a: &CsrMatrix<T>) -> Result<Vec<SingularPart>> {
     let n = a.nrows();
     let mut sets = DisjointSets::new(n)?;

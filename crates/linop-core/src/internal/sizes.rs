@@ -84,6 +84,7 @@ pub fn of_uneven_rows<T: Scalar>(a: &CsrMatrix<T>) -> Result<Vec<f64>> {
 }
 
 /// The sizes of the rows or the columns of a sparse matrix.
+#[inline(never)]
 pub fn of_sparse<T: Scalar>(a: &CsrMatrix<T>, lines: Lines) -> Result<Vec<f64>> {
     match lines {
         Lines::Rows => {

@@ -26,6 +26,7 @@ pub enum Entries<'a, T: Scalar> {
 
 impl<'a, T: Scalar> Entries<'a, T> {
     /// The matrix as compressed rows. A dense one loses its zeros.
+    #[inline(never)]
     pub fn into_csr(self) -> Result<Cow<'a, CsrMatrix<T>>> {
         match self {
             Self::Sparse(a) => Ok(a),

@@ -63,6 +63,7 @@ impl Analysis {
         qr: Qr,
     }
 
+    #[inline(never)]
     pub(super) fn new<T: Scalar>(kind: Kind, a: &CsrMatrix<T>, requested: Ordering) -> Result<Self> {
         let plan = Plan::new(kind, a, requested)?;
         Ok(Self {

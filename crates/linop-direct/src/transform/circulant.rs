@@ -18,6 +18,8 @@ struct Spectrum {
 }
 
 impl Spectrum {
+    // Inline, so that only a program that plans an FFT compiles the planner and all that it can choose.
+    #[inline]
     fn new(rows: usize, cols: usize, mut column: Vec<Complex<f64>>) -> Result<Self> {
         check_room_to_plan(column.len())?;
         let fft = FftPlanner::new().plan_fft_forward(column.len());

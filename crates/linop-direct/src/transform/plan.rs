@@ -26,6 +26,8 @@ pub(super) fn check_room_to_plan(len: usize) -> Result<()> {
 
 impl Transform {
     /// The transform, and the factor by which it and its inverse together multiply.
+    // Inline, so that only a program that plans a transform compiles the planners and all that they can choose.
+    #[inline]
     pub fn new(axis: &Axis) -> Result<(Self, f64)> {
         let n = axis.points;
         check_room_to_plan(n)?;

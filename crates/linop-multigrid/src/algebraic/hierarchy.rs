@@ -90,6 +90,7 @@ impl<'a, T: Scalar> Finest<'a, T> {
 
 impl<'a, T: Scalar> Hierarchy<'a, T> {
     /// Coarsens a matrix.
+    #[inline(never)]
     pub fn new(a: Cow<'a, CsrMatrix<T>>, options: &AmgOptions) -> Result<Self> {
         check_square("multigrid", (a.nrows(), a.ncols()))?;
         options.check()?;
@@ -252,6 +253,7 @@ impl<T: Scalar> Step<T> {
 }
 
 /// R A P, unless it has more than `limit` entries, or A P several times that.
+#[inline(never)]
 pub fn galerkin<T: Scalar>(
     limit: usize,
     r: &CsrMatrix<T>,

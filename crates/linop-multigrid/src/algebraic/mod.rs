@@ -124,6 +124,7 @@ impl<T: Scalar> Amg<T> {
         &self.summary
     }
 
+    #[inline(never)]
     fn build(a: Cow<'_, CsrMatrix<T>>, options: AmgOptions) -> Result<Self> {
         Self::pack(Hierarchy::new(a, &options)?, options.known_hermitian(None))
     }
@@ -147,6 +148,7 @@ impl<T: Scalar> Amg<T> {
     }
 
     /// The cycle for Aᴴ. It keeps the coarsening, and only makes its matrices and smoothers.
+    #[inline(never)]
     fn for_adjoint_of(&self, a: &dyn LinearOperator<Host<T>>) -> Result<Self> {
         let a = Cow::Owned(csr::adjoint(&*new_entries((self.len(), self.len()), a)?.into_csr()?)?);
         let transfers = |k: usize| match &self.store {
@@ -160,6 +162,7 @@ impl<T: Scalar> Amg<T> {
         Self::pack(Hierarchy::with_transfers(a, self.nodes.as_deref(), stages, transfers)?, self.options.clone())
     }
 
+    #[inline(never)]
     fn interleaved(&self) -> Result<Option<Interleaved<T>>> {
         let store = match &self.store {
             Store::Full(levels) => interleaved::<T, T>(levels)?.map(Store::Full),
@@ -261,6 +264,7 @@ impl<T: Scalar> Preconditioner<Host<T>> for Amg<T> {
         self.interleaved().transpose().map(|cycle| Ok(Box::new(cycle?) as _))
     }
 
+    #[inline(never)]
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
         let a = new_entries((self.len(), self.len()), a)?.into_csr()?;
         let nodes = self.nodes.as_deref();

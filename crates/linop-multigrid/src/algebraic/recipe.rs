@@ -220,6 +220,7 @@ fn nodes<T: Scalar>(a: &CsrMatrix<T>, block_size: Option<usize>) -> Result<Optio
 }
 
 /// Whether the finest level would be coarsened to the vertices of elements of high order.
+#[inline(never)]
 pub fn is_of_high_order<T: Scalar>(a: &CsrMatrix<T>) -> bool {
     let basis = || {
         let diagonal = memory::collect((0..a.nrows()).map(|i| csr::entry(a, i, i)))?;
@@ -230,6 +231,7 @@ pub fn is_of_high_order<T: Scalar>(a: &CsrMatrix<T>) -> bool {
 }
 
 /// The displacements at each node, or zero if the matrix is not like that of an elastic body.
+#[inline(never)]
 pub fn displacements<T: Scalar>(a: &CsrMatrix<T>) -> Result<usize> {
     let Some(nodes) = Nodes::detect(a)? else { return Ok(0) };
     let diagonal = memory::collect((0..a.nrows()).map(|i| csr::entry(a, i, i)))?;

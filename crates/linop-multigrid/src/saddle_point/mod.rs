@@ -83,6 +83,7 @@ impl<T: Scalar> SaddlePoint<T> {
 
     /// As `new`, for a matrix that is known to be square and finite, and perhaps to be Hermitian.
     #[doc(hidden)]
+    #[inline(never)]
     pub fn of_finite(matrix: &CsrMatrix<T>, is_known_hermitian: bool) -> Result<Self> {
         let pivots = leading_pivots(matrix, is_known_hermitian)?;
         let fields = Fields::new(&pivots)?;
@@ -95,6 +96,7 @@ impl<T: Scalar> SaddlePoint<T> {
     }
 
     /// z = M⁻ᴴr, unless a part has no adjoint.
+    #[inline(never)]
     fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<Option<()>> {
         check_product((self.r.len(), self.r.len()), r, z)?;
         gather(r, &self.fields.order, &mut self.r);
@@ -125,6 +127,7 @@ impl<T: Scalar> std::fmt::Debug for SaddlePoint<T> {
 }
 
 impl<T: Scalar> Preconditioner<Host<T>> for SaddlePoint<T> {
+    #[inline(never)]
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         check_product((self.r.len(), self.r.len()), r, z)?;
         gather(r, &self.fields.order, &mut self.r);
@@ -149,6 +152,7 @@ impl<T: Scalar> Preconditioner<Host<T>> for SaddlePoint<T> {
         self.apply_adjoint(r, z).transpose()
     }
 
+    #[inline(never)]
     fn update(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
         let n = self.r.len();
         *self = Self::checked(&*new_entries((n, n), a)?.into_csr()?)?;

@@ -13,6 +13,7 @@ const WEAK: f64 = 0.02;
 /// The constraints are the rows whose diagonal entry is zero or of the rarer sign, or else those in which it is weak.
 /// But convection can cancel the diagonal of a velocity, or reverse it. Such a row is known by its coupling to a
 /// pressure with no diagonal, and gets a small share of its other entries in the place of its own.
+#[inline(never)]
 pub fn leading_pivots<T: Scalar>(a: &CsrMatrix<T>, is_known_hermitian: bool) -> Result<Vec<T>> {
     let n = a.nrows();
     let diagonal = diagonal(a)?;

@@ -81,6 +81,7 @@ impl<T: Scalar> Symbolic<T> {
     }
 
     /// Scales, matches, orders and factors a matrix.
+    #[inline(never)]
     pub(super) fn factor<'a>(
         &mut self,
         method: &dyn Method<T>,

@@ -163,6 +163,7 @@ impl<V: Value, I: Index> Compressed<'_, V, I> {
     }
 
     /// The transpose, with sorted rows. It is made on one thread.
+    #[inline(never)]
     pub fn transpose(&self) -> Result<Compressed<'static, V, I>> {
         // Shifted by one, the offsets serve as cursors, and end where they belong.
         let mut offsets = memory::zeros::<usize>(self.cols + 2)?;
@@ -188,6 +189,7 @@ impl<V: Value, I: Index> Compressed<'_, V, I> {
     }
 
     /// The rows and columns of a square matrix that `order` lists, in that order: a permutation, or a submatrix.
+    #[inline(never)]
     pub fn select(&self, order: &[u32]) -> Result<Compressed<'static, V, I>> {
         let mut places = memory::filled(self.cols, u32::MAX)?;
         for (&i, place) in order.iter().zip(0..) {

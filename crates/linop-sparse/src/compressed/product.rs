@@ -7,6 +7,7 @@ use std::ops::{AddAssign, Mul};
 
 impl<V: Value, I: Index> Compressed<'_, V, I> {
     /// The product with `right`, unless it has more than `limit` entries. `times` multiplies two values.
+    #[inline(never)]
     pub fn product<W: Value, J: Index, X: Value + AddAssign, K: Index>(
         &self,
         right: &Compressed<'_, W, J>,

@@ -31,6 +31,7 @@ impl Nodes {
     ///
     /// Rows with equal patterns form a node, in any numbering. If zeros have been dropped and the patterns differ, the
     /// unknowns must go node by node, or component by component. A scalar problem costs only a look at a few rows.
+    #[inline(never)]
     pub fn detect<T: Scalar>(a: &CsrMatrix<T>) -> Result<Option<Self>> {
         // Places are 32 bits wide, and nodes that lack components take more of them than they have unknowns.
         if a.nrows() >= MISSING as usize / LARGEST {

@@ -180,6 +180,7 @@ impl<T: Scalar> Packed<T> {
 
     /// Packs `factor` times a matrix of any precision. The products must be in the range of `T`.
     #[doc(hidden)]
+    #[inline(never)]
     pub fn converted<U: Scalar>(a: &CsrMatrix<U>, factor: f64) -> Result<Self> {
         let bytes_as_rows = a.nnz() * (size_of::<T>() + size_of::<u32>()) + a.nrows() * size_of::<usize>();
         let bytes_of_diagonal = (a.nrows() * size_of::<T>()).max(1);
@@ -190,6 +191,7 @@ impl<T: Scalar> Packed<T> {
         }
     }
 
+    #[inline(never)]
     fn pack<U: Scalar>(a: &CsrMatrix<U>, factor: f64, layout: Layout, offsets: Vec<isize>) -> Result<Self> {
         if u32::try_from(a.ncols()).is_err() {
             return Err(Error::new(Reason::Unsupported, format!("{} columns do not fit 32-bit indices", a.ncols()))
@@ -217,6 +219,7 @@ impl<T: Scalar> Packed<T> {
         })
     }
 
+    #[inline(never)]
     fn unpack(&self) -> Result<CsrMatrix<T>> {
         let mut a = csr::Builder::new(self.shape.0, self.shape.0)?;
         for i in 0..self.shape.0 {
@@ -243,6 +246,7 @@ impl<T: Scalar> Packed<T> {
     /// The same matrix for interleaved columns. It shares the storage.
     #[doc(hidden)]
     #[must_use]
+    #[inline(never)]
     pub fn interleaved(&self) -> Self {
         let (rows, cols) = self.shape;
         let storage = Interleaved(self.storage.clone());
@@ -324,6 +328,7 @@ impl<T: Scalar> LinearOperator<Host<T>> for Packed<T> {
         (!is_light).then(|| Box::new(self.interleaved()) as _)
     }
 
+    #[inline(never)]
     fn set_values(&mut self, a: &dyn LinearOperator<Host<T>>) -> Result<()> {
         let a = new_entries(self.shape, a)?.into_csr()?;
         let row_sizes = sizes::of_uneven_rows(&a)?;

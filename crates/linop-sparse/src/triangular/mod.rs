@@ -115,6 +115,7 @@ impl<T: Scalar> Triangles<T> {
 
 impl<T: Scalar> Ldu<T> {
     /// Stores the factors, whose pivots must not be zero.
+    #[inline(never)]
     pub fn new(factors: Factored<'_, T>) -> Result<Self> {
         let n = factors.diagonal.len();
         if u32::try_from(n).is_err() {
@@ -130,6 +131,7 @@ impl<T: Scalar> Ldu<T> {
     }
 
     /// Takes new factors, and keeps the analysis if their pattern allows.
+    #[inline(never)]
     pub fn update(&mut self, factors: Factored<'_, T>) -> Result<()> {
         if factors.diagonal.len() != self.dim() || !Arc::make_mut(&mut self.triangles).fill(factors) {
             *self = Self::new(factors)?;
@@ -143,6 +145,7 @@ impl<T: Scalar> Ldu<T> {
     }
 
     /// z = M⁻¹r.
+    #[inline(never)]
     pub fn solve(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         check_product((self.dim(), self.dim()), r, z)?;
         let inverse_pivots = &*self.triangles.inverse_pivots;
@@ -154,6 +157,7 @@ impl<T: Scalar> Ldu<T> {
     }
 
     /// z = M⁻ᴴr.
+    #[inline(never)]
     pub fn solve_adjoint(&self, r: &[T], z: &mut [T]) -> Result<()> {
         check_product((self.dim(), self.dim()), r, z)?;
         z.copy_from_slice(r);

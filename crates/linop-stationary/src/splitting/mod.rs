@@ -46,6 +46,7 @@ pub(crate) struct Splitting<T> {
 
 impl<T: Scalar> Splitting<T> {
     /// Splits a square, finite matrix. Colours that do not fit its pattern are found anew.
+    #[inline(never)]
     pub(crate) fn new(a: &CsrMatrix<T>, groups: Groups) -> Result<Self> {
         // The sweeps index vectors that have an element for each row by the columns, unchecked.
         check_square("a splitting", (a.nrows(), a.ncols()))?;

@@ -41,6 +41,7 @@ struct Colors {
 }
 
 /// Relaxes the points whose coordinates have a sum of the parity `first`, and then the others.
+#[inline(never)]
 pub(super) fn sweep<T: Scalar>(
     stencil: &Coefficients<T>,
     inverse: &[T],

@@ -69,6 +69,7 @@ impl<T: Real> Amg<T> {
         Self::from_csr(context, to_entries(a)?.into_csr()?, options)
     }
 
+    #[inline(never)]
     fn from_csr(context: &Context, a: Cow<'_, CsrMatrix<T>>, options: &AmgOptions) -> Result<Self> {
         let space = Gpu::new(context, a.nrows())?;
         let (cycle, _) = options.polynomial(1.0)?;

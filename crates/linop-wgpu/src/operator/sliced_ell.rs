@@ -125,6 +125,7 @@ impl Slices {
 
 impl SlicedEll {
     /// Uploads a matrix whose vectors fit the device.
+    #[inline(never)]
     pub(crate) fn upload<T: Real>(context: &Context, a: &CsrMatrix<T>) -> Result<Self> {
         Self::upload_rows(context, a, 0..a.nrows() as u32)
     }

@@ -76,6 +76,7 @@ fn by_color<T: Real>(arms: &[&[T]], [nx, ny, _]: [usize; 3], lines: Range<usize>
 
 impl<T: Real> Stencil<T> {
     /// Uploads a stencil. Coefficients that are larger than a binding are split.
+    #[inline(never)]
     pub fn new(context: &Context, stencil: &HostStencil<T>) -> Result<Self> {
         let (points, _) = shape(stencil);
         let space = Gpu::new(context, points)?;

@@ -21,6 +21,7 @@ impl Settings {
         if self.method == Method::Richardson { 1.0 } else { self.omega.unwrap_or(1.0) }
     }
 
+    #[inline(never)]
     pub(crate) fn host_preconditioner<T: Scalar>(
         &self,
         a: &dyn LinearOperator<Host<T>>,
@@ -77,6 +78,7 @@ impl Settings {
     }
 
     /// The part of a larger preconditioner that has these settings, below the key `path`.
+    #[inline(never)]
     pub(super) fn part<T: Scalar>(
         &self,
         path: &str,

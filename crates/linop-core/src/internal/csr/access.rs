@@ -41,6 +41,7 @@ pub fn diagonal<T: Scalar>(pattern: &SparsityPattern, values: &[T]) -> Result<Ve
 }
 
 /// Fails unless every entry is finite, and names the first that is not.
+#[inline(never)]
 pub fn check_finite<T: Scalar>(a: &CsrMatrix<T>) -> Result<()> {
     let Some(k) = kernels::first_not_finite(a.values()) else { return Ok(()) };
     let i = a.row_offsets().partition_point(|&offset| offset <= k) - 1;

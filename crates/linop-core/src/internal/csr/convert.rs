@@ -164,11 +164,13 @@ impl<'a> BandCursors<'a> {
 }
 
 /// Aᴴ.
+#[inline(never)]
 pub fn adjoint<T: Scalar>(a: &CsrMatrix<T>) -> Result<CsrMatrix<T>> {
     transpose(a.pattern(), a.values(), T::conjugate)
 }
 
 /// A + B, for matrices of one shape.
+#[inline(never)]
 pub fn add<T: Scalar>(a: &CsrMatrix<T>, b: &CsrMatrix<T>) -> Result<CsrMatrix<T>> {
     let mut sum = Builder::new(a.nrows(), a.nnz().max(b.nnz()))?;
     for i in 0..a.nrows() {

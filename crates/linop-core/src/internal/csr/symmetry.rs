@@ -180,6 +180,7 @@ impl<'a, T: Scalar> Mirror<'a, T> {
 ///
 /// Going down a band of rows meets the mirror images of its upper entries in each later row from left to right, so a
 /// cursor for each row replaces the search. If that matches all lower entries too, they need no look of their own.
+#[inline(never)]
 fn every_entry_passes<T: Scalar>(
     a: &CsrMatrix<T>,
     differs: &(impl Fn(usize, usize, T, T) -> bool + Sync),
