@@ -58,8 +58,11 @@ jobs:
 
   package:
     runs-on: ubuntu-24.04
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
+      # The released commit is needed too.
       - uses: actions/checkout@v7
-      - run: sudo apt-get update && sudo apt-get install -y mesa-vulkan-drivers libvulkan1
+        with:
+          fetch-depth: 0
+      - run: sudo apt-get update && sudo apt-get install -y mesa-vulkan-drivers libvulkan1 libopenmpi-dev libclang-dev jq
       - run: bash .ci/package
