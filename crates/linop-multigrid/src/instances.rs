@@ -9,10 +9,11 @@ use linop_core::{Complex, CsrMatrix, Host, Preconditioner, Result, Scalar};
 /// Boxes, because their tables of methods reach all that a preconditioner can do.
 type Preconditioners<T> = [Box<dyn Preconditioner<Host<T>>>; 2];
 type Build<T> = fn(&CsrMatrix<T>) -> Result<Preconditioners<T>>;
+type ForEachScalar = (Build<f32>, Build<f64>, Build<Complex<f32>>, Build<Complex<f64>>);
 
 fn build<T: Scalar>(a: &CsrMatrix<T>) -> Result<Preconditioners<T>> {
     Ok([Box::new(Amg::new(a)?), Box::new(SaddlePoint::new(a)?)])
 }
 
 /// Nothing calls these. They are public so that the compiler keeps them.
-pub static INSTANCES: (Build<f32>, Build<f64>, Build<Complex<f32>>, Build<Complex<f64>>) = (build, build, build, build);
+pub static INSTANCES: ForEachScalar = (build, build, build, build);
