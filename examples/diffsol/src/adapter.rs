@@ -122,6 +122,10 @@ mod tests {
             self.0.context()
         }
 
+        fn sparsity(&self) -> Option<<Self::M as Matrix>::Sparsity> {
+            self.0.sparsity()?.to_owned().ok()
+        }
+
         fn matrix_inplace(&self, matrix: &mut Self::M) {
             matrix.copy_from(&self.0);
         }
